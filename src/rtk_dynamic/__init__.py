@@ -1,0 +1,46 @@
+"""A sharp volume and its motion from one cone-beam CT scan.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError
+    from .geometry import Geometry
+    from .grid import Grid
+    from .motion.model import Motion
+    from .pipeline.result import Result
+    from .scan import Scan
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Geometry",
+    "Grid",
+    "InputError",
+    "Motion",
+    "Result",
+    "Scan",
+]
+
+# Names load on first use, so that `--help` does not wait for NumPy, Numba or ITK.
+_HOMES = {
+    "Geometry": "geometry",
+    "Grid": "grid",
+    "InputError": "errors",
+    "Motion": "motion.model",
+    "Result": "pipeline.result",
+    "Scan": "scan",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The rtk-dynamic command."""

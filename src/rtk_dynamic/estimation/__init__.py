@@ -1,0 +1,1 @@
+"""The motion, from projections and a volume."""

@@ -1,0 +1,1 @@
+"""The motion type, its space bases and its time functions."""

@@ -1,0 +1,1 @@
+"""The multiscale loop and its presets."""

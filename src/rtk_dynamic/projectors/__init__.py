@@ -1,0 +1,1 @@
+"""Projection through a moving volume: one interface, and its back ends."""

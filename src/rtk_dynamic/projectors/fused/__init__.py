@@ -1,0 +1,1 @@
+"""Warp and projection in one compiled pass on the CPU."""

@@ -1,0 +1,42 @@
+"""What solvers ask of a projector."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from ..arrays import Array
+from ..geometry import Geometry
+from ..grid import Grid
+from ..motion.model import Motion
+
+
+class Projector(Protocol):
+    """p_t = Π_t[f(x + u(x, t))], and its derivatives with respect to f and u.
+
+    Volumes are [z, y, x] on `grid`, projections [view, row, column], both float32. `views` is an array of frame
+    numbers. The moved volume is sampled on `grid` shifted by `stagger`, by trilinear interpolation with edge values
+    continued outwards; each sample fills a whole voxel. With `motion.tissue`, the moved volume g becomes
+    g × (1 + div u × lung_share(g)).
+    """
+
+    geometry: Geometry
+    grid: Grid
+
+    def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
+        """Line integrals through the moved volume."""
+
+    def back(self, projections: Array, motion: Motion, views: Array) -> Array:
+        """The transpose of `forward` without the density term: the views' sum, in the reference state."""
+
+    def linearise(self, volume: Array, motion: Motion, views: Array, fields: Array, mix: Array) -> Array:
+        """Derivatives of `forward` along changes of u, [view, change, row, column].
+
+        `fields` is [field, xyz, z, y, x] in mm on the motion's lattice, and `mix` is [view, change, field]:
+        change c of view t is Σ_k mix[t, c, k] × fields[k].
+        """
+
+    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
+        """The gradient of ⟨forward, residuals⟩ with respect to `motion.modes`, in their shape."""
+
+
+# Called with (geometry, grid, stagger). `stagger` is (x, y, z) in voxels.
+ProjectorFactory = Callable[[Geometry, Grid, tuple[float, ...]], Projector]
