@@ -10,7 +10,12 @@ if TYPE_CHECKING:
     from .errors import InputError
     from .geometry import Geometry
     from .grid import Grid
+    from .io.points import read_points
+    from .io.results import read_result, write_result
+    from .io.scans import read_scan
+    from .io.signals import read_signal
     from .motion.model import Motion
+    from .pipeline.api import reconstruct
     from .pipeline.result import Result
     from .scan import Scan
 
@@ -23,6 +28,12 @@ __all__ = [
     "Motion",
     "Result",
     "Scan",
+    "read_points",
+    "read_result",
+    "read_scan",
+    "read_signal",
+    "reconstruct",
+    "write_result",
 ]
 
 # Names load on first use, so that `--help` does not wait for NumPy, Numba or ITK.
@@ -33,6 +44,12 @@ _HOMES = {
     "Motion": "motion.model",
     "Result": "pipeline.result",
     "Scan": "scan",
+    "read_points": "io.points",
+    "read_result": "io.results",
+    "read_scan": "io.scans",
+    "read_signal": "io.signals",
+    "reconstruct": "pipeline.api",
+    "write_result": "io.results",
 }
 
 
