@@ -1,0 +1,49 @@
+"""Volumes and vector fields in image files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..grid import Grid
+from . import metaimage
+from .atomic import whole_file
+from .metaimage import Image
+from .privacy import PathLike, naming
+
+
+def read_oriented(path: Path) -> Image:
+    """An image as it is stored, with its direction matrix."""
+    return metaimage.read_metaimage(path)
+
+
+def read_image(path: PathLike) -> tuple[Array, Grid]:
+    """Values [z, y, x] or [z, y, x, component] in their stored number type, and their grid.
+
+    Flipped or exchanged axes are put in order, so that every value stays at its place in space.
+    """
+    with naming(path):
+        image = read_oriented(Path(path))
+        signs = np.rint(image.direction)
+        if not np.allclose(image.direction, signs, atol=1e-4) or not np.array_equal(signs @ signs.T, np.eye(3)):
+            raise InputError("its axes are oblique; resample it onto an axis-aligned grid first")
+        stored = np.abs(signs).argmax(1)  # the stored axis that runs along x, y and z
+        size, spacing = np.array(image.values.shape[2::-1])[stored], image.spacing[stored]
+        backwards = signs.sum(1) < 0
+        values = image.values.transpose(*(2 - stored[::-1]), *range(3, image.values.ndim))
+        values = np.flip(values, tuple(2 - np.flatnonzero(backwards)))
+        return np.ascontiguousarray(values), Grid(size, spacing, image.origin - backwards * (size - 1) * spacing)
+
+
+def write_image(path: PathLike, array: Array, grid: Grid, *, overwrite: bool = True) -> None:
+    """Write values [z, y, x] or vectors [z, y, x, xyz], whole or not at all. The suffix chooses the format."""
+    values = np.asarray(array)
+    with naming(path):
+        if values.shape not in (grid.shape, (*grid.shape, 3)):
+            raise InputError(f"an array of the shape {values.shape} does not fit a grid of the shape {grid.shape}")
+        if values.dtype in (np.bool_, np.float16):
+            values = values.astype(np.uint8 if values.dtype == np.bool_ else np.float32)
+        image = Image(values, np.array(grid.spacing), np.array(grid.origin), np.eye(3))
+        with whole_file(path, overwrite) as temporary:
+            metaimage.write_metaimage(temporary, image)
