@@ -1,0 +1,58 @@
+"""What the commands say on standard error: messages, failures and the progress bar."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from ..errors import InputError
+from ..io.privacy import private_path
+
+Progress = Callable[[float, str], None]
+
+# Failures that are not faults of the program, and so get no traceback.
+EXPECTED = (InputError, OSError, MemoryError)
+
+
+def one_line(text: str) -> str:
+    """Text without line breaks or terminal control codes, which could come from the input."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def say(text: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(one_line(text), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def explain(error: BaseException) -> str:
+    """A failure in one line, without patient details."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{private_path(error.filename)}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "out of memory; choose a larger --spacing or a smaller --size"
+    return one_line(str(error))
+
+
+@contextmanager
+def progress_bar(title: str = "") -> Iterator[Progress]:
+    """A function of (fraction done, stage) that draws a bar with the time left, on a terminal only."""
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar:24}| {elapsed} gone, {remaining} left  {desc}"
+    with tqdm(total=1.0, bar_format=layout, file=sys.stderr, disable=None, leave=False, smoothing=0, miniters=0) as bar:
+        started = False
+
+        def show(fraction: float, stage: str) -> None:
+            nonlocal started
+            fraction = min(max(fraction, 0.0), 1.0)
+            if not started:  # what a resumed run finds done must not count towards its speed
+                bar.initial, started = fraction, True
+            bar.set_description_str(f"{title} {stage}".strip(), refresh=False)
+            bar.update(fraction - bar.n)
+
+        yield show

@@ -1,0 +1,46 @@
+"""One scan from its files to its result folder, with checkpoints on the way."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..io.checkpoints import checkpoint_path, read_checkpoint, run_identity, write_checkpoint
+from ..io.privacy import private_path
+from ..io.results import check_destination, write_result
+from ..pipeline.result import Result
+from .console import Progress, say
+from .destinations import check_writable, keep_out_of
+from .options import input_paths, read_inputs
+
+
+def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable[[list[str]], None]) -> Result:
+    """`options` are those of the reconstruct command. `warn` gets each warning once, as early as it is known."""
+    store = checkpoint_path(options.output)
+    keep_out_of(options.output, *input_paths(options))
+    check_destination(options.output, options.overwrite)
+    check_writable(options.output)
+    if store.exists() and not options.resume:
+        say(f"note: starting afresh; with --resume this run would continue from {private_path(store)}")
+
+    scan, settings = read_inputs(options)
+    warn(list(scan.warnings))
+    identity = run_identity(scan, settings)
+    resume = read_checkpoint(store, identity) if options.resume and store.exists() else None
+    if resume:
+        say(f"continuing after level {resume.levels_done}")
+
+    from ..pipeline.api import reconstruct  # slow to load, so only once the input has passed
+
+    result = reconstruct(
+        scan,
+        **settings,
+        progress=progress,
+        resume=resume,
+        on_checkpoint=lambda checkpoint: write_checkpoint(store, checkpoint, identity),
+    )
+    later = [warning for warning in result.metrics.get("warnings", []) if warning not in scan.warnings]
+    warn(later)
+    result = replace(result, metrics=result.metrics | {"warnings": [*scan.warnings, *later]})
+    write_result(result, options.output, overwrite=options.overwrite)
+    store.unlink(missing_ok=True)
+    return result

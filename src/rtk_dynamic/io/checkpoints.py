@@ -1,0 +1,71 @@
+"""The state of an unfinished reconstruction, tied to the scan and the settings that it came from."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, frozen
+from ..errors import InputError
+from ..pipeline.checkpoint import Checkpoint
+from ..scan import Scan
+from .archives import grid_arrays, grid_from, open_archive, write_archive
+from .motion_file import motion_arrays, motion_from
+from .results import plain
+
+VERSION = 1
+
+
+def checkpoint_path(result: Path) -> Path:
+    """Beside the result, whose folder appears only when it is whole."""
+    result = result.resolve()
+    return result.with_name(f"{result.name}.checkpoint.npz")
+
+
+def digest(*arrays: Array) -> str:
+    sha = hashlib.sha256()
+    for array in arrays:
+        sha.update(str(array.shape).encode())
+        for part in np.atleast_2d(array):
+            sha.update(part.tobytes())
+    return sha.hexdigest()
+
+
+def run_identity(scan: Scan, settings: dict[str, Any]) -> dict[str, Any]:
+    """What must be the same for a run to continue another. The scan counts by its content, so it may be moved."""
+    g = scan.geometry
+    times = [] if scan.times is None else [scan.times]
+    identity = {name: digest(value) if isinstance(value, np.ndarray) else value for name, value in settings.items()}
+    identity.pop("threads", None)
+    return plain(identity) | {
+        "scan": digest(scan.projections, g.source, g.first_pixel, g.column_step, g.row_step, *times)
+    }
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint, identity: dict[str, Any]) -> None:
+    arrays = {
+        "identity": json.dumps(identity),
+        "levels_done": checkpoint.levels_done,
+        "record": json.dumps(checkpoint.record),
+        "volume": checkpoint.volume,
+        **grid_arrays(checkpoint.grid, "grid"),
+        **motion_arrays(checkpoint.motion),
+    }
+    write_archive(path, "checkpoint", VERSION, arrays, compress=False)
+
+
+def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
+    """The stored state, unless it belongs to another scan or other settings."""
+    with open_archive(path, "checkpoint", VERSION) as arrays:
+        stored = dict(json.loads(str(arrays["identity"])))
+        changed = sorted(name for name in stored | identity if stored.get(name) != identity.get(name))
+        if changed:
+            what = "another scan, or one read differently" if "scan" in changed else f"another {', '.join(changed)}"
+            raise InputError(f"was made with {what}; repeat the earlier command, or delete this file to start afresh")
+        grid = grid_from(arrays, "grid")
+        volume = frozen(arrays["volume"], "volume", grid.shape, np.float32).copy()
+        return Checkpoint(
+            int(arrays["levels_done"]), grid, volume, motion_from(arrays), json.loads(str(arrays["record"]))
+        )
