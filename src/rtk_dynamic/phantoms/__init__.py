@@ -1,0 +1,1 @@
+"""Simulated scans with a known answer. They share no code with the projectors."""
