@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from ..errors import InputError
-from ..io.privacy import private_path
+from ..io.privacy import file_error
 
 Progress = Callable[[float, str], None]
 
@@ -32,7 +32,7 @@ def warn(warnings: Iterable[str]) -> None:
 def explain(error: BaseException) -> str:
     """A failure in one line, without patient details."""
     if isinstance(error, OSError) and error.strerror:
-        return f"{private_path(error.filename)}: {error.strerror}" if error.filename else error.strerror
+        return str(file_error(error.filename, error)) if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return "out of memory; choose a larger --spacing or a smaller --size"
     return one_line(str(error))

@@ -3,8 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from ..errors import InputError
-from ..io.privacy import private_path
+from ..io.privacy import file_error
 
 
 def keep_out_of(output: Path, *inputs: Path | None) -> None:
@@ -12,9 +11,7 @@ def keep_out_of(output: Path, *inputs: Path | None) -> None:
     target = output.resolve()
     for source in (path.resolve() for path in inputs if path is not None):
         if target.is_relative_to(source) or source.is_relative_to(target):
-            raise InputError(
-                f"{private_path(output)}: overlaps the input, which is never written to; choose another -o"
-            )
+            raise file_error(output, "overlaps the input, which is never written to; choose another -o")
 
 
 def keep_result(output: Path, result: Path) -> None:
@@ -26,8 +23,7 @@ def keep_result(output: Path, result: Path) -> None:
 
 def check_writable(output: Path) -> None:
     """Find out now, and not after the run, that nothing can be created beside `output`."""
-    nearest = next(folder for folder in (*output.resolve().parents, Path(output.resolve().anchor)) if folder.exists())
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        tempfile.TemporaryFile(dir=output.resolve().parent).close()
     except OSError as error:
-        raise InputError(f"{private_path(output)}: cannot be written ({error.strerror})") from error
+        raise file_error(output, f"cannot be written: {error.strerror}") from None

@@ -13,7 +13,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
 from .atomic import whole_file
-from .privacy import private_path
+from .privacy import naming
+
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, TypeError, ValueError)
 
 
 def write_archive(path: Path, kind: str, version: int, arrays: dict[str, Any], *, compress: bool = True) -> None:
@@ -25,18 +27,17 @@ def write_archive(path: Path, kind: str, version: int, arrays: dict[str, Any], *
 @contextmanager
 def open_archive(path: Path, kind: str, version: int) -> Iterator[Mapping[str, Array]]:
     """The arrays of a file. Whatever is wrong with them, also inside the block, is reported with the file's name."""
-    try:
-        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            if str(arrays.get("format")) != f"rtk-dynamic {kind}":
-                raise InputError(f"not a {kind} file of rtk-dynamic")
-            check_version(arrays["format_version"].item(), version)
-            yield arrays
-    except InputError as error:
-        raise InputError(f"{private_path(path)}: {error}") from error
-    except OSError as error:
-        raise InputError(f"{private_path(path)}: {error.strerror or 'cannot be read'}") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, NotImplementedError, TypeError, ValueError) as error:
-        raise InputError(f"{private_path(path)}: the {kind} file is cut or damaged ({error})") from error
+    with naming(path), open(path, "rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+                if str(arrays.get("format")) != f"rtk-dynamic {kind}":
+                    raise InputError(f"not a {kind} file of rtk-dynamic")
+                check_version(arrays["format_version"].item(), version)
+                yield arrays
+        except InputError:
+            raise
+        except DAMAGE as error:
+            raise InputError(f"the {kind} file is cut or damaged ({error})") from error
 
 
 def check_version(found: object, newest: int) -> None:

@@ -1,7 +1,6 @@
 """The result folder. docs/results.md describes its files."""
 
 import json
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,10 @@ import numpy as np
 from ..errors import InputError
 from ..pipeline.result import Result
 from .archives import check_version
-from .atomic import whole_folder
+from .atomic import check_output, whole_folder
 from .images import read_image, write_image
 from .motion_file import StoredMotion, read_motion, write_motion
-from .privacy import private_path
+from .privacy import PathLike, file_error, naming
 from .tables import write_amplitudes
 
 VERSION = 1
@@ -23,7 +22,7 @@ DATA_FILES = (VOLUME, STATIC, MOTION, AMPLITUDES, METRICS)
 LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
-def write_result(result: Result, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -> None:
     """Write a result folder, whole or not at all. `overwrite` replaces an earlier result, and nothing else."""
     folder = Path(folder)
     check_destination(folder, overwrite)
@@ -36,39 +35,32 @@ def write_result(result: Result, folder: str | PathLike[str], *, overwrite: bool
         (draft / METRICS).write_text(text + "\n", encoding="utf-8")
 
 
-def read_result(folder: str | PathLike[str]) -> Result:
+def read_result(folder: PathLike) -> Result:
     """Read a result folder."""
     folder = Path(folder)
     motion, frame_of_reference, times = read_result_motion(folder)
     metrics = read_metrics(folder)
     (volume, grid), (static, static_grid) = read_image(folder / VOLUME), read_image(folder / STATIC)
-    try:
+    with naming(folder):
         if static_grid != grid:
             raise InputError(f"{STATIC} and {VOLUME} lie on different grids")
         return Result(grid, volume, static, motion, times=times, frame_of_reference=frame_of_reference, metrics=metrics)
-    except InputError as error:
-        raise InputError(f"{private_path(folder)}: {error}") from error
 
 
 def read_result_motion(folder: Path) -> StoredMotion:
     """The motion of a result, without its volumes."""
     if not (folder / MOTION).is_file():
-        cause = f"not a result folder: it has no {MOTION}" if folder.exists() else "there is no such folder"
-        raise InputError(f"{private_path(folder)}: {cause}")
+        raise file_error(folder, f"not a result folder: it has no {MOTION}" if folder.exists() else "no such folder")
     return read_motion(folder / MOTION)
 
 
 def read_metrics(folder: Path) -> dict[str, Any]:
-    name = private_path(folder / METRICS)
-    try:
-        metrics = json.loads((folder / METRICS).read_bytes())
+    with naming(folder / METRICS):
+        try:
+            metrics = json.loads((folder / METRICS).read_bytes())
+        except ValueError as error:
+            raise InputError(f"the JSON is cut or damaged ({error})") from error
         check_version(metrics.pop("format_version", None) if isinstance(metrics, dict) else None, VERSION)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror}") from error
-    except ValueError as error:
-        raise InputError(f"{name}: cut or damaged JSON ({error})") from error
     return metrics
 
 
@@ -78,20 +70,21 @@ def is_result(folder: Path) -> bool:
 
 def check_destination(folder: Path, overwrite: bool) -> None:
     """Refuse a folder in which writing a result would destroy anything but, on request, an earlier result."""
-    name = private_path(folder)
-    if not folder.exists():
-        return
-    if not folder.is_dir():
-        raise InputError(f"{name}: is a file, but a result is a folder")
-    entries = {entry.name for entry in folder.iterdir()}.difference(LEFT_BY_FILE_BROWSERS)
-    if not entries:
-        return
-    if MOTION not in entries:
-        raise InputError(f"{name}: exists and is not a result, so it is never overwritten; choose another folder")
-    if not overwrite:
-        raise InputError(f"{name}: a result exists already; --overwrite replaces it")
-    if others := entries.difference(DATA_FILES, (REPORT, PICTURE)):
-        raise InputError(f"{name}: overwriting would delete {min(others)}, which is no part of a result; move it first")
+    with naming(folder):
+        entries = entries_of(folder)
+        if entries and MOTION not in entries:
+            raise InputError("exists and is not a result, so it is never overwritten; choose another folder")
+        if entries and not overwrite:
+            raise InputError("a result exists already; --overwrite replaces it")
+        if entries.difference(DATA_FILES, (REPORT, PICTURE)):
+            raise InputError("holds files that are no part of a result, and overwriting would delete them; move them")
+        folder.parent.mkdir(parents=True, exist_ok=True)
+    check_output(folder, True, folder=True)
+
+
+def entries_of(folder: Path) -> set[str]:
+    """The names in a folder, if there is one, that somebody may care about."""
+    return {entry.name for entry in folder.iterdir()}.difference(LEFT_BY_FILE_BROWSERS) if folder.is_dir() else set()
 
 
 def plain(value: Any) -> Any:
