@@ -32,8 +32,8 @@ def along(matrix: Array, array: Array, axis: int) -> Array:
     matrix = matrix.astype(array.dtype, copy=False)
     before, after = array.shape[:axis], array.shape[axis + 1 :]
     if not after:
-        return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*before, -1)
-    return (matrix @ array.reshape(-1, array.shape[axis], int(np.prod(after)))).reshape(*before, -1, *after)
+        return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*before, len(matrix))
+    return (matrix @ array.reshape(-1, array.shape[axis], int(np.prod(after)))).reshape(*before, len(matrix), *after)
 
 
 def linear_weights(positions: Array, count: int) -> Array:
