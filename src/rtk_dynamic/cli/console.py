@@ -1,8 +1,9 @@
 """What the commands say on standard error: messages, failures and the progress bar."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from ..errors import InputError
 from ..io.privacy import file_error
@@ -56,3 +57,18 @@ def progress_bar(title: str = "") -> Iterator[Progress]:
             bar.update(fraction - bar.n)
 
         yield show
+
+
+def require_extra(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f'this needs {module}: run pip install {module}, or install rtk-dynamic with "[{extra}]"')
+
+
+def print_rows(rows: Sequence[Sequence[object]]) -> None:
+    """A table with aligned columns, on standard output."""
+    cells = [[one_line(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe cannot take every letter
+        print(line.encode(encoding, "replace").decode(encoding))

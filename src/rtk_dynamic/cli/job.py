@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from ..io.checkpoints import checkpoint_path, read_checkpoint, run_identity, write_checkpoint
 from ..io.privacy import private_path
-from ..io.results import check_destination, write_result
+from ..io.results import REPORT, check_destination, write_result
 from ..pipeline.result import Result
+from ..report.page import write_report
 from .console import Progress, say
 from .destinations import check_writable, keep_out_of
 from .options import input_paths, read_inputs
@@ -43,4 +44,5 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
     result = replace(result, metrics=result.metrics | {"warnings": [*scan.warnings, *later]})
     write_result(result, options.output, overwrite=options.overwrite)
     store.unlink(missing_ok=True)
+    write_report(options.output / REPORT, result)
     return result

@@ -1,17 +1,17 @@
 """The state of an unfinished reconstruction, tied to the scan and the settings that it came from."""
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, frozen
+from ..arrays import frozen
 from ..errors import InputError
 from ..pipeline.checkpoint import Checkpoint
 from ..scan import Scan
 from .archives import grid_arrays, grid_from, open_archive, write_archive
+from .labels import digest
 from .motion_file import motion_arrays, motion_from
 from .results import plain
 
@@ -22,15 +22,6 @@ def checkpoint_path(result: Path) -> Path:
     """Beside the result, whose folder appears only when it is whole."""
     result = result.resolve()
     return result.with_name(f"{result.name}.checkpoint.npz")
-
-
-def digest(*arrays: Array) -> str:
-    sha = hashlib.sha256()
-    for array in arrays:
-        sha.update(str(array.shape).encode())
-        for part in np.atleast_2d(array):
-            sha.update(part.tobytes())
-    return sha.hexdigest()
 
 
 def run_identity(scan: Scan, settings: dict[str, Any]) -> dict[str, Any]:

@@ -4,18 +4,25 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..destinations import keep_result
+from ..units import add_water_flag, water_value
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT", help="a result folder")
     parser.add_argument("frame", type=int, metavar="K", help="the frame, counted from 0 in the order of acquisition")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="such as frame.mha; replaced")
+    parser.add_argument("--hu", action="store_true", help="Hounsfield units, not attenuation; --water implies it")
+    add_water_flag(parser)
 
 
 def run(options: Namespace) -> None:
+    from ...io.hounsfield import hounsfield
     from ...io.images import write_image
     from ...io.results import read_result
 
     keep_result(options.output, options.result)
     result = read_result(options.result)
-    write_image(options.output, result.frame(options.frame), result.grid)
+    volume = result.frame(options.frame)
+    if options.hu or options.water is not None:
+        volume = hounsfield(volume, water_value(options.water, result))
+    write_image(options.output, volume, result.grid)

@@ -1,0 +1,51 @@
+"""Simulate a scan of a breathing thorax, reconstruct it, and draw it before and after."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..console import print_rows, progress_bar, say, warn
+from ..destinations import check_writable
+
+VIEWS, PIXELS, SPACING, SIZE = 240, (96, 128), 3.0, (120, 84, 84)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    default = Path("rtk-dynamic-demo")
+    parser.add_argument("-o", "--output", type=Path, default=default, metavar="RESULT", help=f"(default: {default})")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+
+
+def run(options: Namespace) -> None:
+    import numpy as np
+
+    from ...io.privacy import private_path
+    from ...io.results import PICTURE, REPORT, check_destination, write_result
+    from ...phantoms.thorax import breathing_scan
+    from ...pipeline.api import reconstruct
+    from ...report.page import write_report
+    from ...report.pictures import write_before_after
+
+    check_destination(options.output, options.overwrite)
+    check_writable(options.output)
+    say(f"Simulating {VIEWS} projections of a breathing thorax, and reconstructing them")
+    scan, thorax = breathing_scan(VIEWS, PIXELS)
+    with progress_bar() as progress:
+        result = reconstruct(scan, spacing=SPACING, size=SIZE, progress=progress)
+    warn(result.metrics["warnings"])
+
+    truth = thorax.tracks()
+    write_result(result, options.output, overwrite=options.overwrite)
+    write_report(options.output / REPORT, result)
+    write_before_after(options.output / PICTURE, result, truth[:, 0].mean(0))
+
+    anchor = int(np.abs(thorax.breathing - thorax.breathing.mean()).argmin())
+    before, after = (
+        np.linalg.norm(x - truth, axis=-1).mean() for x in (truth.mean(0), result.track(truth[anchor], anchor))
+    )
+    print_rows(
+        [
+            ("landmark error", f"{before:.2f} mm without motion, {after:.2f} mm with it"),
+            ("picture", private_path(options.output / PICTURE)),
+            ("report", private_path(options.output / REPORT)),
+        ]
+    )

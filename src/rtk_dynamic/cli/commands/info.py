@@ -1,0 +1,35 @@
+"""Show what was understood of a scan, and the memory and time that reconstructing it would take."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..console import print_rows, warn
+from ..options import add_scan_flags, read_inputs
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
+    add_scan_flags(parser)
+
+
+def run(options: Namespace) -> None:
+    from ...io.labels import scan_label
+    from ...pipeline.api import plan
+    from ...report.facts import fact_rows
+
+    scan, settings = read_inputs(options)
+    rows, columns = scan.geometry.shape
+    facts = {"frames": len(scan), "pixels": f"{columns} x {rows}", "frame_of_reference": scan.frame_of_reference}
+    if options.geometry is None:
+        facts["name_in_a_batch"] = scan_label(options.scan)
+    # Shown before the plan is made, since that may refuse the settings.
+    print_rows(list(fact_rows(facts | dict(scan.facts))))
+    warn(scan.warnings)
+
+    planned = plan(scan, **settings)
+    grid, seconds = planned.grid, planned.seconds
+    needs = {"voxels": grid.size, "spacing_mm": grid.spacing, "origin_mm": grid.origin}
+    time = f"roughly {seconds:.0f} s" if seconds < 120 else f"roughly {seconds / 60:.0f} min"
+    print()
+    print_rows([*fact_rows(needs), ("memory", f"about {planned.memory_bytes / 2**30:.1f} GiB"), ("time", time)])
+    warn(warning for warning in planned.warnings if warning not in scan.warnings)

@@ -1,0 +1,58 @@
+"""Results made from the phantom's truth and tiny scans, for the tests of what is written."""
+
+from functools import cache
+
+import numpy as np
+from xvi_export import write_xvi, xvi_geometry
+
+from rtk_dynamic import Grid, Motion, Result
+from rtk_dynamic.phantoms import anatomy
+from rtk_dynamic.phantoms.thorax import Thorax, irregular_breathing
+
+TINY = ["--spacing", "16", "--quality", "fast"]
+
+
+@cache
+def thorax_result(spacing=(8.0, 7.0, 6.0)):
+    """Five breaths of 20 frames, deepest at frames 10, 30, ..."""
+    grid = Grid(np.array([350, 240, 270]) // spacing, spacing, (-171.5, -118.25, -140))
+    lattice = Grid((19, 13, 15), 20)
+    depth = np.sin(np.pi * np.arange(100) / 20) ** 2
+    back = 0
+    for _ in range(5):  # u is the inverse of the phantom's deformation
+        back = -anatomy.inhale(lattice.points() + back)
+    motion = Motion(lattice, [np.moveaxis(back, -1, 0)], depth[:, None], names=("breathing",), tissue=anatomy.TISSUE)
+    exhale, inhale = (Thorax(depth).volume(frame, grid) for frame in (0, 10))
+    metrics = {
+        "residual_rms": {"before": 0.04, "after": 0.01},
+        "residual_rms_by_frame": {"before": (0.03 + 0.02 * depth).tolist(), "after": [0.01] * 100},
+        "convergence": [
+            {"level": n // 3, "spacing_mm": 16 / (1 + n // 3), "iteration": n % 3, "residual_rms": 0.1 / (n + 1)}
+            for n in range(6)
+        ],
+        "warnings": [],
+        "scan": {"kind": "xvi", "patient_position": "FFS"},
+        "settings": {"preset": "thorax"},
+    }
+    times = 0.2 * np.arange(100)
+    return Result(grid, exhale, (exhale + inhale) / 2, motion, times=times, frame_of_reference="lps", metrics=metrics)
+
+
+def write_tiny_scan(folder, seed=0):
+    """A half-fan XVI export of 48 frames of 32 × 32 pixels."""
+    angles = np.arange(48) * 7.5 - 180
+    thorax = Thorax(irregular_breathing(np.arange(48) * 0.4, seed=seed))
+    scan = thorax.scan(xvi_geometry(angles, 32, u_centre=115), seed=seed)
+    return write_xvi(folder, scan.projections, angles, u_centre=115, frame_ms=400)
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def refusal(capsys, status):
+    """The one line with which a command has failed."""
+    errors = [line for line in capsys.readouterr().err.splitlines() if not line.startswith(("warning:", "note:"))]
+    assert status == 1
+    assert len(errors) == 1 and errors[0].startswith("error: ")
+    return errors[0]
