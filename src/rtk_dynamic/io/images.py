@@ -1,5 +1,6 @@
 """Volumes and vector fields in image files."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
-from . import metaimage
+from . import itk_formats, metaimage
 from .atomic import whole_file
 from .metaimage import Image
 from .privacy import PathLike, naming
@@ -15,7 +16,12 @@ from .privacy import PathLike, naming
 
 def read_oriented(path: Path) -> Image:
     """An image as it is stored, with its direction matrix."""
-    return metaimage.read_metaimage(path)
+    if path.is_dir():
+        raise InputError("is a folder, not an image file")
+    if path.suffix.lower() in metaimage.SUFFIXES:
+        with suppress(metaimage.UnusualMetaImage):
+            return metaimage.read_metaimage(path)
+    return itk_formats.read(path)
 
 
 def read_image(path: PathLike) -> tuple[Array, Grid]:
@@ -42,8 +48,11 @@ def write_image(path: PathLike, array: Array, grid: Grid, *, overwrite: bool = T
     with naming(path):
         if values.shape not in (grid.shape, (*grid.shape, 3)):
             raise InputError(f"an array of the shape {values.shape} does not fit a grid of the shape {grid.shape}")
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"values of the type {values.dtype} cannot be written")
         if values.dtype in (np.bool_, np.float16):
             values = values.astype(np.uint8 if values.dtype == np.bool_ else np.float32)
         image = Image(values, np.array(grid.spacing), np.array(grid.origin), np.eye(3))
         with whole_file(path, overwrite) as temporary:
-            metaimage.write_metaimage(temporary, image)
+            own = temporary.suffix.lower() in metaimage.SUFFIXES
+            (metaimage.write_metaimage if own else itk_formats.write)(temporary, image)

@@ -54,11 +54,10 @@ def read_trajectory(path: Path) -> Trajectory:
         return Trajectory(panel, any(limit is not None and abs(limit) < 1e30 for limit in limits))
 
 
-def with_pixels(trajectory: Trajectory, stack: Image) -> Geometry:
-    """The geometry of a stack whose origin, spacing and direction place its pixels in the panel's (u, v)."""
+def with_pixels(panel: Geometry, stack: Image) -> Geometry:
+    """A trajectory's `panel` with the pixels of a stack, whose origin, spacing and direction are in (u, v)."""
     if np.abs(stack.direction[2, :2]).max() > 1e-6 or np.abs(stack.direction[:2, 2]).max() > 1e-6:
         raise InputError("its direction matrix mixes the panel's axes with the axis of the frames")
-    panel = trajectory.panel
 
     def in_space(uv: Array) -> Array:
         return uv[0] * panel.column_step + uv[1] * panel.row_step

@@ -1,18 +1,20 @@
 """Reading a scan, whatever its kind."""
 
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from ..geometry import Geometry, transformed
+from ..errors import InputError
+from ..geometry import transformed
 from ..scan import Scan
-from .images import read_oriented
-from .orientation import rtk_to_lps
+from .elekta.folder import read_xvi
+from .elekta.his import is_frame_file
+from .orientation import PATIENT_POSITIONS, rtk_to_lps
 from .privacy import PathLike, naming
-from .rtk_geometry import read_trajectory, with_pixels
-from .text import read_text, read_xml
+from .rtk_projections import OPTIONS
+from .stacks import read_stack
 
 
 def read_scan(
@@ -22,41 +24,83 @@ def read_scan(
     i0: float | None = None,
     patient_position: str = "HFS",
     frame_of_reference: str | None = None,
+    **rtk_options: Any,
 ) -> Scan:
-    """An XVI folder, or a stack of line integrals with an RTK geometry.xml."""
-    path = Path(path)
+    """Read an Elekta XVI folder or, with an RTK `geometry` file, a stack or a folder of projections.
+
+    `i0` is the intensity of a ray through air; 0 asks for an estimate. `patient_position` is HFS, HFP, FFS or FFP.
+    `frame_of_reference` is "lps" (the patient's axes, the default for XVI) or "rtk" (the default with `geometry`).
+    `rtk_options` go to RTK's ProjectionsReader under the names of RTK's flags, such as `regexp` and `binning`.
+    """
+    position = patient_position.upper()
+    axes = (frame_of_reference or ("lps" if geometry is None else "rtk")).lower()
+    if position not in PATIENT_POSITIONS:
+        raise InputError(f"patient_position must be one of {', '.join(PATIENT_POSITIONS)}, not {patient_position!r}")
+    if axes not in ("lps", "rtk"):
+        raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {frame_of_reference!r}")
+    if i0 is not None and not 0 <= i0 < math.inf:
+        raise InputError(f"i0 must be positive, or 0 for an estimate, not {i0}")
+    if unknown := set(rtk_options) - set(OPTIONS):
+        raise TypeError(f"read_scan() got an unexpected keyword argument {min(unknown)!r}")
+    options = {name: value for name, value in rtk_options.items() if value is not None and value is not False}
     with naming(path):
-        if geometry is None:
-            scan = _read_xvi(path, i0)
-        else:
-            stack = read_oriented(path)
-            scan = Scan(stack.values, with_pixels(read_trajectory(Path(geometry)), stack), facts={"kind": "stack"})
-    if (frame_of_reference or ("rtk" if geometry else "lps")) == "rtk":
-        return scan
-    matrix = rtk_to_lps(patient_position, elekta=geometry is None)
-    return replace(scan, geometry=transformed(scan.geometry, matrix), frame_of_reference="lps")
+        scan, elekta = _read(Path(path), None if geometry is None else Path(geometry), i0, options)
+    return _oriented(scan, axes, position, elekta)
 
 
 def find_scans(root: PathLike) -> list[Path]:
-    """Every XVI scan in or below a folder."""
-    return sorted(Path(top) for top, _, names in os.walk(root) if any(n.lower().endswith(".his") for n in names))
+    """Every folder, `root` included, that holds XVI frames or their list, in the order of their names."""
+    with naming(root):
+        os.scandir(root).close()
+    found: list[Path] = []
+    visited = set()
+    # A folder that cannot be listed may hold a scan, so it is returned, and fails with a reason when it is read.
+    for top, folders, names in os.walk(root, onerror=lambda e: found.append(Path(e.filename)), followlinks=True):
+        real = os.path.realpath(top)
+        if real not in visited and _is_xvi(names):
+            found.append(Path(top))
+        folders[:] = [] if real in visited else sorted(name for name in folders if not name.startswith("."))
+        visited.add(real)
+    return sorted(found)
 
 
-def _read_xvi(folder: Path, i0: float | None) -> Scan:
-    frames = list(read_xml(folder / "_Frames.xml").iter("frame"))
-    angles, u, v, ms = np.array(
-        [[float(f.findtext(t, "nan")) for t in ("gantryangle", "ucentre", "vcentre", "deltams")] for f in frames]
-    ).T
-    if i0 is None:
-        lines = read_text(next(folder.glob("Reconstruction/*.INI.XVI"))).splitlines()
-        ini = {k: float(x) for k, _, x in (line.partition("=") for line in lines) if x[:1].isdigit()}
-        i0 = ini["FloodImageOpenNorm"] * ini["TubeMA"] * ini["TubeKVLength"]
-        i0 /= ini["FloodImageOpenMA"] * ini["FloodImageOpenMS"]
-    raw = np.array([np.fromfile(file, "<u2", offset=100) for file in sorted(folder.glob("*.his"))])
-    side = round(raw.shape[1] ** 0.5)
-    values = np.log(i0 / (65536 - np.arange(65536))).astype("f4")[raw.reshape(-1, side, side)[:, 4:-4, 4:-4]]
-    views = Geometry.circular(
-        angles, sid=1000, sdd=1536, shape=(side - 8, side - 8), pixel_spacing=409.6 / side,
-        projection_offset_x=-u, projection_offset_y=-v,
-    )  # fmt: skip
-    return Scan(values, views, times=ms / 1000, facts={"kind": "xvi", "i0": i0})
+def _is_xvi(names: list[str]) -> bool:
+    return any(is_frame_file(name) or name.lower() == "_frames.xml" for name in names)
+
+
+def _read(path: Path, geometry: Path | None, i0: float | None, options: dict[str, Any]) -> tuple[Scan, bool]:
+    """The scan in RTK's axes, and whether it is Elekta's."""
+    path.stat()
+    if path.name.lower() == "_frames.xml":
+        path = path.parent
+    elekta = path.is_dir() and _is_xvi(os.listdir(path))
+    if elekta and not options:
+        return read_xvi(path, geometry, None if i0 is None else float(i0)), True
+    if geometry is not None:
+        return read_stack(path, geometry, options if i0 is None else options | {"i0": float(i0)}), elekta
+    if options:
+        raise InputError(f"{min(options)} is an option of RTK's reader, which needs --geometry")
+    if not path.is_dir():
+        raise InputError("is a file; give an XVI folder, or a stack of projections with --geometry")
+    if not (below := find_scans(path)):
+        raise InputError("holds no XVI scan (_Frames.xml and .his files); other projections need --geometry")
+    if len(below) > 1:
+        raise InputError(f"holds {len(below)} XVI scans; name the folder of one, or use `rtk-dynamic batch`")
+    with naming(below[0]):
+        return read_xvi(below[0], None, None if i0 is None else float(i0)), True
+
+
+def _oriented(scan: Scan, axes: str, position: str, elekta: bool) -> Scan:
+    if axes == "rtk":
+        idle = (f"the patient position {position} has no effect in RTK's axes; see --frame-of-reference",)
+        return replace(scan, warnings=scan.warnings + idle * (position != "HFS"))
+    assumed = (
+        "the geometry was taken to follow IEC 61217; one converted from Elekta's does not: check left and right",
+    )
+    return replace(
+        scan,
+        geometry=transformed(scan.geometry, rtk_to_lps(position, elekta=elekta)),
+        frame_of_reference="lps",
+        warnings=scan.warnings + assumed * (not elekta),
+        facts={**scan.facts, "patient_position": position},
+    )

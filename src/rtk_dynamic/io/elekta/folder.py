@@ -1,0 +1,129 @@
+"""An XVI folder as a scan, in RTK's axes."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...arrays import Array
+from ...errors import InputError
+from ...geometry import Geometry, central_rays, projection_matrices, select
+from ...scan import Scan
+from ..limits import check_size
+from ..metaimage import Image
+from ..privacy import naming
+from ..rtk_geometry import read_trajectory, with_pixels
+from .flood import choose_i0
+from .frames import Frame, FrameList
+from .his import PANEL_MM, read_his
+from .joining import Acquisition, acquisition
+from .pixels import FULL_SCALE, NO_SIGNAL, SATURATED, Converter, faulty_pixels
+
+_SID_MM, _SDD_MM = 1000, 1536
+_BORDER = 4  # pixels that are dropped at each edge, as RTK does
+_SAMPLES = 24  # frames from which I0 and the faulty pixels are judged
+
+
+def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan:
+    """A geometry.xml, if given, replaces the folder's own list of frames."""
+    stated = read_trajectory(geometry_file) if geometry_file else None
+    listing = None
+    if geometry_file and stated:
+        listing = FrameList(geometry_file, [Frame(k + 1) for k in range(len(stated.panel))], numbered=False)
+    found = acquisition(folder, listing)
+    rows, columns = shape = (found.shape[0] - 2 * _BORDER, found.shape[1] - 2 * _BORDER)
+    if min(shape) < 2:
+        raise InputError(f"its frames of {found.shape[1]} x {found.shape[0]} pixels are too small")
+    if rows != columns:
+        found.warnings.append(f"the frames are not square; they were taken to span {PANEL_MM} mm both ways")
+    check_size((len(found.usable()), rows, columns))
+    _drop_blank_frames(found)
+
+    kept, places = found.usable(), {seq: place for place, seq in enumerate(found.frames)}
+    frames = [found.frames[seq] for seq in kept]
+    spacing = np.array([PANEL_MM / found.shape[1], PANEL_MM / found.shape[0], 1])
+    projections = np.empty((len(kept), rows, columns), np.float32)
+    panel = select(stated.panel, np.array([places[seq] for seq in kept])) if stated else _panel(frames)
+    geometry = with_pixels(
+        panel, Image(projections, spacing, (1 - np.array([columns, rows, 1])) * spacing / 2, np.eye(3))
+    )
+
+    chosen = np.unique(np.linspace(0, len(kept) - 1, _SAMPLES).round().astype(int))
+    samples = np.array([_stored(found, kept[k]) for k in chosen])
+    i0, i0_source, i0_warnings = choose_i0(folder, i0, samples)
+    convert = Converter(i0, spacing[0] * _SID_MM / _SDD_MM, faulty_pixels(samples, i0, _near_axis(geometry)))
+    for projection, seq in zip(projections, kept, strict=True):
+        projection[:] = convert(_stored(found, seq))
+
+    times, time_warnings = _times(frames)
+    facts = {
+        "kind": "Elekta XVI",
+        "geometry_from": "RTK geometry" if stated else found.listing.source.name,
+        **found.listing.facts,
+        "i0": i0,
+        "i0_from": i0_source,
+        "acquired_frames": len(places),
+        "dropped_seq": sorted(found.faults),
+        "dropped_frames": sorted(places[seq] for seq in found.faults),
+        "repaired_pixels_per_frame": round(int(convert.repaired) / len(kept), 2),
+        "saturated_percent": round(100 * int(convert.saturated) / projections.size, 2),
+    }
+    warnings = (*found.warnings, *found.dropped(), *i0_warnings, *_pixel_warnings(convert, projections), *time_warnings)
+    return Scan(projections, geometry, times=times, warnings=warnings, facts=facts)
+
+
+def _panel(frames: list[Frame]) -> Geometry:
+    angles, u, v = np.array([(frame.angle, frame.u_centre, frame.v_centre) for frame in frames]).T
+    return Geometry.circular(
+        angles, sid=_SID_MM, sdd=_SDD_MM, shape=(1, 1), pixel_spacing=1, projection_offset_x=-u, projection_offset_y=-v
+    )
+
+
+def _stored(found: Acquisition, seq: int) -> Array:
+    with naming(found.files[seq]):
+        return read_his(found.files[seq])[_BORDER:-_BORDER, _BORDER:-_BORDER]
+
+
+def _drop_blank_frames(found: Acquisition) -> None:
+    """Frames that hold no image, or hardly any dose, although they are listed as exposed."""
+    levels = {}
+    for seq in found.usable():
+        stored = _stored(found, seq)
+        stored = stored[:: max(1, len(stored) // 64)]
+        if ((stored <= SATURATED) | (stored == NO_SIGNAL)).all():
+            found.faults[seq] = "blank image"
+        else:
+            levels[seq] = FULL_SCALE - stored[stored != NO_SIGNAL].mean()
+    if len(levels) >= 8:
+        level = np.array(list(levels.values()))
+        usual = np.median(sliding_window_view(np.pad(level, 7, mode="reflect"), 15), 1)
+        found.faults |= {seq: "almost no dose" for seq, dark in zip(levels, level < usual / 10, strict=True) if dark}
+
+
+def _near_axis(geometry: Geometry) -> Array:
+    """The columns in which a real object can stay put: those by the axis, or all if the gantry hardly turns."""
+    directions = central_rays(geometry)
+    if (directions @ directions[0]).min() > 0:
+        return np.ones(geometry.shape[1], bool)
+    isocentre = projection_matrices(geometry)[:, :, 3]
+    return np.abs(np.arange(geometry.shape[1]) - np.median(isocentre[:, 0] / isocentre[:, 2])) <= 2
+
+
+def _times(frames: list[Frame]) -> tuple[Array | None, list[str]]:
+    seconds = np.array([frame.seconds for frame in frames], float)
+    if np.isnan(seconds).all():
+        return None, []
+    if not (np.diff(seconds) > 0).all():
+        return None, ["the frames' times (DeltaMs) are incomplete or do not rise, and are not used"]
+    return seconds, []
+
+
+def _pixel_warnings(convert: Converter, projections: Array) -> list[str]:
+    warnings = []
+    if convert.repaired:
+        count = f"{convert.repaired} dead or stuck pixel values ({convert.repaired / len(projections):.3g} a frame)"
+        warnings.append(f"replaced {count} by the mean of their neighbours")
+    if convert.saturated > 1e-3 * projections.size:
+        share = f"{100 * convert.saturated / projections.size:.1f}% of the pixels"
+        warnings.append(f"{share} are saturated and were taken for air; the skin's outline is less sure there")
+    return warnings

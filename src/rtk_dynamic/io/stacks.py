@@ -1,0 +1,54 @@
+"""Projections that come with an RTK geometry.xml, as a scan in RTK's axes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..scan import Scan
+from .images import read_oriented
+from .privacy import private_path
+from .rtk_geometry import read_trajectory, with_pixels
+from .rtk_projections import projection_files, read_projections
+
+_OPAQUE = 30  # no detector measures a line integral this large
+
+
+def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any]) -> Scan:
+    """One image file is read without RTK, unless an option asks for RTK's own preprocessing."""
+    trajectory = read_trajectory(geometry_file)
+    views, i0 = len(trajectory.panel), options.get("i0")
+    facts: dict[str, Any] = {"kind": "projection stack"}
+    warnings: list[str] = []
+    if path.is_dir() or i0 == 0 or set(options) - {"i0", "nolineint"}:
+        stack, warnings = read_projections(projection_files(path, options), views, options)
+        values, facts["kind"] = stack.values, "projections read by RTK"
+    else:
+        stack = read_oriented(path)
+        values = stack.values if options.get("nolineint") else _line_integrals(stack.values, i0)
+    if values.ndim != 3:
+        raise InputError("has several values a pixel; choose one with --component")
+    if len(values) != views:
+        raise InputError(f"holds {len(values)} projections, but {private_path(geometry_file)} has {views}")
+    if i0 is not None:
+        facts |= {"i0": i0, "i0_from": "given"} if i0 else {"i0_from": "estimated by RTK"}
+    if (highest := values.max()) > _OPAQUE:
+        warnings.append(f"the projections reach {highest:.4g}, much for line integrals; if they are counts, give --i0")
+    if trajectory.collimated:
+        warnings.append("the geometry's collimation is not applied; crop the jaws' shadow off the projections")
+    return Scan(values, with_pixels(trajectory.panel, stack), warnings=tuple(warnings), facts=facts)
+
+
+def _line_integrals(values: Array, i0: float | None) -> Array:
+    if i0 is None:
+        if values.dtype.kind != "f":
+            raise InputError("holds whole numbers, so counts and not line integrals; give --i0, or else --nolineint")
+        return values
+    floor = 1 if values.dtype.kind != "f" else i0 * 1e-6
+    values = values.astype(np.float32, copy=False)
+    for frame in values:
+        frame[:] = np.log(i0 / np.maximum(frame, floor))
+    return values
