@@ -1,9 +1,14 @@
 """The flags that several commands share. Each goes, if given, to the keyword of the same name."""
 
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..io.privacy import private_path
 
 if TYPE_CHECKING:
     from ..scan import Scan
@@ -12,15 +17,15 @@ Flags = dict[str, dict[str, Any]]
 
 
 def numbers(kind: type, *counts: int) -> Callable[[str], Any]:
-    """A parser of numbers with commas between them. One number comes back bare, more as a tuple."""
+    """A parser of one of `counts` numbers, or any count, with commas. One comes back bare, more as a tuple."""
 
     def parse(text: str) -> Any:
         try:
             values = tuple(kind(part) for part in text.split(","))
         except ValueError:
             values = ()
-        if len(values) not in counts:
-            wanted = f"{' or '.join(map(str, counts))} {'whole ' if kind is int else ''}numbers"
+        if not values or (counts and len(values) not in counts):
+            wanted = f"{' or '.join(map(str, counts))} {'whole ' if kind is int else ''}numbers".strip()
             raise ArgumentTypeError(f"needs {wanted} with commas between them, not {text!r}")
         return values[0] if len(values) == 1 else values
 
@@ -31,10 +36,14 @@ def flag(metavar: str, help: str, type: Callable[[str], Any] = str, **more: Any)
     return {"metavar": metavar, "help": help, "type": type, **more}
 
 
+def switch(help: str) -> dict[str, Any]:
+    return {"action": "store_true", "help": help}
+
+
 # Keywords of `read_scan`.
 READING: Flags = {
-    "geometry": flag("FILE", "RTK's geometry.xml, for a scan that is not an XVI folder", Path),
-    "i0": flag("I0", "the intensity through air (default: from the INI files, or else estimated)", float),
+    "geometry": flag("FILE", "RTK's geometry.xml, for projections that bring no geometry", Path),
+    "i0": flag("I0", "the intensity through air; 0 estimates it (default: from the INI files)", float),
     "patient_position": flag("HFS|HFP|FFS|FFP", "head or feet first, supine or prone (default: HFS)", str.upper),
     "frame_of_reference": flag("lps|rtk", "the axes of the result (default: lps for XVI, else rtk)", str.lower),
 }
@@ -45,15 +54,48 @@ SETTINGS: Flags = {
     "spacing": flag("S|SX,SY,SZ", "the voxel size in mm", numbers(float, 1, 3)),
     "size": flag("NX,NY,NZ", "the number of voxels (default: the field of view)", numbers(int, 1, 3)),
     "origin": flag("X,Y,Z", "the centre of the first voxel in mm (default: a centred volume)", numbers(float, 3)),
-    "signal": flag("FILE", "a breathing signal (default: found in the projections)", Path),
     "quality": flag("standard|fast", "fast gives up some accuracy for time (default: standard)"),
     "backend": flag("fused|rtk|rtk-cuda", "the projectors (default: fused)"),
     "threads": flag("N", "the number of cores to use (default: all)", int),
 }
 
 
-def add_scan_flags(parser: ArgumentParser, *, without: tuple[str, ...] = ()) -> None:
-    for title, flags in (("reading the scan", READING), ("reconstruction", SETTINGS)):
+# The file and the start of `read_signal`.
+SIGNAL: Flags = {
+    "signal": flag("FILE", "a breathing signal (default: found in the projections)", Path),
+    "signal_start": flag("SECONDS", "the time of the first frame on the signal's own clock", float),
+}
+
+# Keywords of `read_scan` that go on to RTK's ProjectionsReader.
+RTK_READER: Flags = {
+    "regexp": flag("PATTERN", "which files of the folder SCAN are projections"),
+    "nsort": switch("sort the files by number"),
+    "submatch": flag("N", "the group of --regexp to sort by", int),
+    "nolineint": switch("do not convert the values to line integrals"),
+    "component": flag("N", "the component of vector pixels", int),
+    "newspacing": flag("U[,V]", "replace the pixel spacing", numbers(float, 1, 2, 3)),
+    "neworigin": flag("U[,V]", "replace the origin", numbers(float, 1, 2, 3)),
+    "newdirection": flag("D1,...,D9", "replace the direction matrix", numbers(float, 9)),
+    "lowercrop": flag("U[,V]", "pixels to drop at the lower borders", numbers(int, 1, 2, 3)),
+    "uppercrop": flag("U[,V]", "pixels to drop at the upper borders", numbers(int, 1, 2, 3)),
+    "binning": flag("U[,V]", "pixels to merge", numbers(int, 1, 2, 3)),
+    "radius": flag("U[,V]", "the radius of the conditional median filter", numbers(int, 1, 2, 3)),
+    "multiplier": flag("X", "the threshold of that filter, in standard deviations", float),
+    "idark": flag("I", "the intensity without beam", float),
+    "spr": flag("X", "scatter correction: the ratio of scatter to primary", float),
+    "nonneg": flag("I", "scatter correction: the smallest intensity left", float),
+    "airthres": flag("I", "scatter correction: the intensity above which a ray is air", float),
+    "wpc": flag("C0,C1,...", "water precorrection coefficients", numbers(float)),
+}
+
+
+def add_scan_flags(parser: ArgumentParser, *, without: Container[str] = ()) -> None:
+    groups = {
+        "reading the scan": READING,
+        "reconstruction": SETTINGS | SIGNAL,
+        "other scanners' files, with --geometry (as in RTK's applications)": RTK_READER,
+    }
+    for title, flags in groups.items():
         group = parser.add_argument_group(title)
         for name, details in flags.items():
             if name not in without:
@@ -65,16 +107,30 @@ def given(options: Namespace, flags: Flags) -> dict[str, Any]:
     return {name: value for name in flags if (value := getattr(options, name, None)) is not None}
 
 
+def scan_path(options: Namespace) -> Path:
+    """An XVI folder may be named by its list of frames."""
+    return options.scan.parent if options.scan.name.lower() == "_frames.xml" else options.scan
+
+
 def input_paths(options: Namespace) -> list[Path]:
-    return [options.scan, *(value for value in given(options, READING | SETTINGS).values() if isinstance(value, Path))]
+    values = given(options, READING | SETTINGS | SIGNAL).values()
+    return [scan_path(options), *(value for value in values if isinstance(value, Path))]
 
 
 def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
-    """The scan, and the settings with their files read."""
+    """The scan, and the settings with their files read. Doubts about the signal join the scan's warnings."""
     from ..io.scans import read_scan
     from ..io.signals import read_signal
 
-    scan, settings = read_scan(options.scan, **given(options, READING)), given(options, SETTINGS)
-    if "signal" in settings:
-        settings["signal"] = read_signal(settings["signal"], scan)
+    signal = given(options, SIGNAL)
+    if signal and "signal" not in signal:
+        raise InputError("--signal-start needs --signal")
+    scan, settings = read_scan(options.scan, **given(options, READING | RTK_READER)), given(options, SETTINGS)
+    if signal:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            settings["signal"] = read_signal(options.signal, scan, start=options.signal_start)
+        # These warnings are stored, and a recording is often named after its patient.
+        doubts = (str(each.message).replace(private_path(options.signal), "the signal file") for each in caught)
+        scan = replace(scan, warnings=(*scan.warnings, *doubts))
     return scan, settings

@@ -26,15 +26,18 @@ class Outcome(NamedTuple):
 
 def attempt(job: Namespace) -> Outcome:
     """Reconstruct one scan, with the options of the reconstruct command, and return any failure as text."""
-    from ..io.results import is_result
+    from ..io.results import REPORT, is_result, read_result
+    from ..report.page import write_report
     from .job import reconstruct_to_folder
 
     start = time.monotonic()
     try:
-        # A worker may have been lost between writing its result and saying so.
+        # An earlier attempt may have been stopped after it wrote the result.
         if job.overwrite or not is_result(job.output):
             with progress_bar(job.output.name) as progress:
                 reconstruct_to_folder(job, progress, lambda warnings: None)
+        elif not (job.output / REPORT).exists():
+            write_report(job.output / REPORT, read_result(job.output))
     except Exception as error:
         cause = explain(error) if isinstance(error, EXPECTED) else f"{type(error).__name__}: {explain(error)}"
         return Outcome("failed", time.monotonic() - start, without_folders(cause, job))

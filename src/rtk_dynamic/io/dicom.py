@@ -66,44 +66,43 @@ def _series_header(grid: Grid, study: Study) -> Dataset:
     image = Dataset()
     image.file_meta = FileMetaDataset()
     image.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
-    image.update(dict.fromkeys(UNKNOWN))
-    image.update(
-        {
-            "SpecificCharacterSet": "ISO_IR 192",
-            "SOPClassUID": CTImageStorage,
-            "Modality": "CT",
-            "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
-            "ImageComments": "Research software, not for patient care",
-            "Manufacturer": "rtk-dynamic",
-            "SoftwareVersions": __version__,
-            "PatientName": study.patient_name or "Anonymous",
-            "PatientID": study.patient_id or f"rtkd-{study.key[:10]}",
-            "PatientPosition": study.patient_position,
-            "StudyID": study.key[:10],
-            "StudyDate": f"{study.made:%Y%m%d}",
-            "StudyTime": f"{study.made:%H%M%S}",
-            "StudyDescription": "Motion-compensated CBCT (research)",
-            "StudyInstanceUID": shared_uid("study"),
-            "FrameOfReferenceUID": shared_uid("frame of reference"),
-            "SeriesInstanceUID": generate_uid(None),
-            "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
-            "Rows": grid.size[1],
-            "Columns": grid.size[0],
-            "PixelSpacing": _decimals(grid.spacing[1], grid.spacing[0]),  # between rows first
-            "SliceThickness": _decimals(grid.spacing[2]),
-            "SamplesPerPixel": 1,
-            "PhotometricInterpretation": "MONOCHROME2",
-            "BitsAllocated": 16,
-            "BitsStored": 16,
-            "HighBit": 15,
-            "PixelRepresentation": 1,
-            "RescaleIntercept": 0,
-            "RescaleSlope": 1,
-            "RescaleType": "HU",
-            "WindowCenter": -300,
-            "WindowWidth": 1400,
-        }
-    )
+    values: dict[str, object] = {
+        "SpecificCharacterSet": "ISO_IR 192",
+        "SOPClassUID": CTImageStorage,
+        "Modality": "CT",
+        "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
+        "ImageComments": "Research software, not for patient care",
+        "Manufacturer": "rtk-dynamic",
+        "SoftwareVersions": __version__,
+        "PatientName": study.patient_name or "Anonymous",
+        "PatientID": study.patient_id or f"rtkd-{study.key[:10]}",
+        "PatientPosition": study.patient_position,
+        "StudyID": study.key[:10],
+        "StudyDate": f"{study.made:%Y%m%d}",
+        "StudyTime": f"{study.made:%H%M%S}",
+        "StudyDescription": "Motion-compensated CBCT (research)",
+        "StudyInstanceUID": shared_uid("study"),
+        "FrameOfReferenceUID": shared_uid("frame of reference"),
+        "SeriesInstanceUID": generate_uid(None),
+        "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+        "Rows": grid.size[1],
+        "Columns": grid.size[0],
+        "PixelSpacing": _decimals(grid.spacing[1], grid.spacing[0]),  # between rows first
+        "SliceThickness": _decimals(grid.spacing[2]),
+        "SamplesPerPixel": 1,
+        "PhotometricInterpretation": "MONOCHROME2",
+        "BitsAllocated": 16,
+        "BitsStored": 16,
+        "HighBit": 15,
+        "PixelRepresentation": 1,
+        "RescaleIntercept": 0,
+        "RescaleSlope": 1,
+        "RescaleType": "HU",
+        "WindowCenter": -300,
+        "WindowWidth": 1400,
+    }
+    for keyword, value in (dict.fromkeys(UNKNOWN) | values).items():
+        setattr(image, keyword, value)
     return image
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from .elekta.his import is_frame_file
 
 
 def digest(*arrays: Array) -> str:
@@ -27,7 +28,7 @@ def scan_label(folder: Path) -> str:
     sha = hashlib.sha256()
     with suppress(OSError):  # an unreadable scan still needs a name, to be reported by
         files = sorted(folder.iterdir(), key=lambda file: file.name.lower())
-        frames = [file for file in files if file.suffix.lower() == ".his"]
+        frames = [file for file in files if is_frame_file(file.name)]
         sha.update(repr([(file.name.lower(), file.stat().st_size) for file in frames]).encode())
         for file in [file for file in files if file.name.lower() == "_frames.xml"] + frames[:: len(frames) // 3 + 1]:
             with file.open("rb") as stream:

@@ -27,7 +27,7 @@ def grey(values: Array, white: float) -> Image.Image:
 def coloured(values: Array, top: float, anatomy: Array, white: float) -> Image.Image:
     """Values from 0 to `top` in colour, shaded by the anatomy. Air stays black: nothing is measured there."""
     colours = np.stack([np.interp(values / top, np.linspace(0, 1, len(COLOURS)), part) for part in COLOURS.T], -1)
-    shade = np.interp(anatomy / white, [0.02, 0.08, 0.8], [0, 0.75, 1])
+    shade = np.interp(anatomy / white, [0.02, 0.08, 0.8], [0, 0.85, 1])
     return Image.fromarray(np.rint(colours * shade[..., None]).astype(np.uint8))
 
 

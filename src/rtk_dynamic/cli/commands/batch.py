@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...io.privacy import file_error
 from ..console import print_rows, require_extra, say
 from ..destinations import check_writable, keep_out_of
-from ..options import add_scan_flags
+from ..options import RTK_READER, SIGNAL, add_scan_flags
 
 if TYPE_CHECKING:
     from ..runners import Outcome
@@ -27,11 +27,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="start every scan afresh, also finished ones")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     parser.add_argument("--show-paths", action="store_true", help="list each scan's path, which may name the patient")
-    add_scan_flags(parser, without=("geometry", "signal"))
+    add_scan_flags(parser, without=("geometry", *SIGNAL, *RTK_READER))
 
 
 def run(options: Namespace) -> int:
-    from ...io.results import is_result
+    from ...io.results import REPORT, is_result
     from ...io.tables import write_table
     from ..runners import Outcome, run_here, run_on_cluster
 
@@ -42,7 +42,8 @@ def run(options: Namespace) -> int:
     options.output.mkdir(parents=True, exist_ok=True)
     check_writable(options.output / SUMMARY)
 
-    finished = {job.output for job in jobs if is_result(job.output) and not options.overwrite}
+    candidates = [] if options.overwrite else [job.output for job in jobs]
+    finished = {folder for folder in candidates if is_result(folder) and (folder / REPORT).exists()}
     waiting = [job for job in jobs if job.output not in finished]
     rows = {job.output: summary_row(job, Outcome("skipped" if job.output in finished else "waiting")) for job in jobs}
     columns = (*COLUMNS, "scan") if options.show_paths else COLUMNS
@@ -70,8 +71,6 @@ def find_jobs(options: Namespace) -> list[Namespace]:
     from ...io.labels import scan_label
     from ...io.scans import find_scans
 
-    if not options.root.is_dir():
-        raise file_error(options.root, "no such folder")
     jobs, copies = [], Counter[str]()
     for scan in find_scans(options.root.resolve()):
         label = scan_label(scan)

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..console import print_rows, warn
-from ..options import add_scan_flags, read_inputs
+from ..options import add_scan_flags, read_inputs, scan_path
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,6 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     from ...io.labels import scan_label
+    from ...io.scans import find_scans
     from ...pipeline.api import plan
     from ...report.facts import fact_rows
 
@@ -21,7 +22,7 @@ def run(options: Namespace) -> None:
     rows, columns = scan.geometry.shape
     facts = {"frames": len(scan), "pixels": f"{columns} x {rows}", "frame_of_reference": scan.frame_of_reference}
     if options.geometry is None:
-        facts["name_in_a_batch"] = scan_label(options.scan)
+        facts["name_in_a_batch"] = scan_label(find_scans(scan_path(options))[0])
     # Shown before the plan is made, since that may refuse the settings.
     print_rows(list(fact_rows(facts | dict(scan.facts))))
     warn(scan.warnings)
