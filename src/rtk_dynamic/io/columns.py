@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,7 +16,8 @@ from .text import number
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _UNITS = {"mm", "cm", "m", "um", "s", "ms", "sec", "min", "au", ""}
-_GAP = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#[A-Z/0]+[!?]|-+", re.IGNORECASE)  # stands for a number
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+_GAP = re.compile(r"[+-]?(nan|inf|infinity)|#?n/?a|null|none|#[A-Z/0]+[!?]|-+", re.IGNORECASE)  # stands for a number
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,10 @@ def parse_table(text: str, is_header: Callable[[list[list[str]]], bool], *, ragg
         raise InputError("holds no rows of numbers")
     if separator == "," and len(header) < 2 and _split_at_decimal_commas(rows):
         rows = [(place, [",".join(cells)]) for place, cells in rows]
-    width = len(header) if known else len(rows[0][1])
+    width = len(header) if known else Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     for place, cells in rows:
+        if not ragged and cells[0].lower().rstrip(":") in _SUMMARIES:
+            raise InputError(f"line {place} sums up the other rows; delete it")
         if len(cells) > width and not ragged:
             raise InputError(f"line {place} has {len(cells)} columns, not {width}; decimal commas need ';' between")
     return Table(header if known or len(header) == width else [], rows)

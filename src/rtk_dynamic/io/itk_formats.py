@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from .metaimage import Image, read_metaimage, write_metaimage
 _CLASSES = {
     (".nrrd", ".nhdr"): "NrrdImageIO",
     (".nii", ".nii.gz"): "NiftiImageIO",
-    (".vtk",): "VTKImageIO",
     (".tif", ".tiff"): "TIFFImageIO",
     (".mha", ".mhd"): "MetaImageIO",
 }
@@ -106,7 +106,9 @@ def from_itk(image: object) -> Image:
     spacing, origin = np.array(itk.spacing(image)), np.array(itk.origin(image))
     direction = itk.array_from_matrix(image.GetDirection())  # type: ignore[attr-defined]
     first = np.array(itk.region(image).GetIndex())  # cropping leaves the origin and moves the first index
-    return Image(itk.array_view_from_image(image), spacing, origin + direction @ (spacing * first), direction)
+    # NumPy forgets the owner of ITK's own view as soon as it is viewed again, and the pixels would be freed.
+    owner = SimpleNamespace(image=image, __array_interface__=itk.array_view_from_image(image).__array_interface__)
+    return Image(np.asarray(owner), spacing, origin + direction @ (spacing * first), direction)
 
 
 def _child_write(path: Path, image: Image) -> None:

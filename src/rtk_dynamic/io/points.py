@@ -28,7 +28,7 @@ def read_points(path: PathLike, frame_of_reference: str = "lps") -> Array:
         raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {frame_of_reference!r}")
     with naming(path):
         text = read_text(Path(path))
-        if text.lstrip().startswith("{"):
+        if text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json":
             points, anatomical = _from_json(text), True
         elif Path(path).suffix.lower() == ".fcsv" or re.search(r"#\s*CoordinateSystem", text, re.IGNORECASE):
             points, anatomical = _from_fcsv(text), True

@@ -58,6 +58,7 @@ def _from_table(table: Table) -> Recording:
         raise InputError("must have one column of values, or a header that names one 'signal' and at most one 'time'")
     table.check_decimal_marks(others + timed)
     values = table.numbers(others[0])
+    _check_thousands(table.texts(others[0]), values)
     if timed:
         clock = any(":" in text for text in table.texts(timed[0]))
         unit = 1 if clock else next((_SECONDS[word] for word in headings[timed[0]] or () if word in _SECONDS), None)
@@ -68,6 +69,14 @@ def _from_table(table: Table) -> Recording:
             raise InputError("lists a frame more than once")
         values = values[np.argsort(indices)]
     return Recording(values)
+
+
+def _check_thousands(texts: list[str], values: Array) -> None:
+    """As in 980, 1.020, 1.100: all the large values are whole, and all the others could be thousands."""
+    whole = np.array([text.lstrip("+-").isdigit() for text in texts])
+    grouped = np.array([bool(re.fullmatch(r"[+-]?[1-9]\d?[.,]\d{3}", text)) for text in texts])
+    if grouped.any() and (whole | grouped).all() and np.abs(values).max() >= 100:
+        raise InputError("its values seem to have marks between the thousands; save it without them")
 
 
 def _seconds(text: str) -> float | None:

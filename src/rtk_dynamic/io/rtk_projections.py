@@ -80,10 +80,9 @@ def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) 
         check_size(tuple(itk.size(reader.GetOutput()))[::-1])
         reader.Update()
     except RuntimeError as error:
+        _find_unreadable(files)
         unsupported = re.search(r"Can ?not [\w -]+ this input", str(error))  # the rest of ITK's text holds paths
-        raise InputError(
-            f"RTK: {unsupported[0] if unsupported else 'a file is cut short or unlike the rest'}"
-        ) from None
+        raise InputError(f"RTK: {unsupported[0] if unsupported else 'these options do not suit these files'}") from None
     unscaled = counts and "i0" not in options and not options.get("nolineint")
     return from_itk(reader.GetOutput()), ["the files hold counts, and RTK's default I0 was used; give --i0"] * unscaled
 
@@ -108,6 +107,18 @@ def _check_files(files: list[Path]) -> bool:
             raise file_error(file, "differs in size or number type from the first projection")
     own_flood = io.GetNameOfClass() in ("EdfImageIO", "XRadImageIO", "OraImageIO")
     return kinds[0][0] in ("unsigned_short", "unsigned_int") and not own_flood
+
+
+def _find_unreadable(files: list[Path]) -> None:
+    """After a failure, read the files one by one, to name the one whose pixels are missing."""
+    import itk
+
+    for file in files:
+        reader = itk.ImageFileReader[itk.Image[itk.F, 3]].New(FileName=str(file))
+        try:
+            reader.Update()
+        except RuntimeError:
+            raise file_error(file, "is cut short or damaged") from None
 
 
 def _values(name: str, given: Any, count: int | None) -> Any:

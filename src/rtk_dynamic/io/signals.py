@@ -29,6 +29,9 @@ def read_signal(path: PathLike, scan: Scan, *, start: float | None = None) -> Ar
             raise InputError("its values are too large")
         if len(signal) > 1 and signal.min() == signal.max():
             raise InputError("the signal is constant during the scan")
+    steps = np.diff(recording.values)
+    if recording.stamps is None and len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0):
+        doubt = "its values rise in equal steps, like a column of times"
     if doubt:
         warnings.warn(f"{private_path(path)}: {doubt}", stacklevel=2)
     return signal
@@ -74,7 +77,7 @@ def _start(seconds: Array, beam: Array | None, times: Array) -> tuple[float, str
     on_scan_clock = seconds[0] <= times[0] + _SYNCHRONOUS_S
     start = 0.0 if on_scan_clock else seconds[0]
     spare = seconds[-1] - start - duration
-    doubt = f"lasts {spare:.1f} s longer than the scan, and both were taken to start together; if not, give its start"
+    doubt = f"lasts {spare:.1f} s longer than the scan, and both were taken to start together; see --signal-start"
     return start, doubt if spare > (_LONGEST_GAP_S if on_scan_clock else _SYNCHRONOUS_S) else None
 
 

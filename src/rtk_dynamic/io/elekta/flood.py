@@ -12,7 +12,7 @@ from ...errors import InputError
 from ..privacy import naming
 from ..text import number, read_text
 from .names import entry, resembles, restored
-from .pixels import FULL_SCALE, NO_SIGNAL, SATURATED
+from .pixels import FULL_SCALE, SATURATED
 
 _FLOODS = {"F0": "Open", "F1": "Filter"}
 _KEYS = ["KVFilter", "TubeMA", "TubeKVLength"]
@@ -50,7 +50,9 @@ def air_level(samples: Array) -> tuple[float, bool]:
     if (blocks.max((2, 4)) <= SATURATED).mean() > 0.005:
         return float(FULL_SCALE), True
     top = np.percentile(levels, 99.5)
-    return max(float(np.median(levels[levels >= 0.95 * top])), FULL_SCALE - NO_SIGNAL), False
+    level = np.median(levels[levels >= 0.95 * top])
+    level = np.median(levels[levels >= level - 1.5 * abs(top - level)])  # now with the noise on both sides
+    return float(level), False
 
 
 def flood_i0(folder: Path) -> float:

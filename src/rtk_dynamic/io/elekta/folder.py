@@ -65,8 +65,8 @@ def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan
         "acquired_frames": len(places),
         "dropped_seq": sorted(found.faults),
         "dropped_frames": sorted(places[seq] for seq in found.faults),
-        "repaired_pixels_per_frame": round(int(convert.repaired) / len(kept), 2),
-        "saturated_percent": round(100 * int(convert.saturated) / projections.size, 2),
+        "repaired_pixels_per_frame": round(convert.repaired / len(kept), 2),
+        "saturated_percent": round(100 * convert.saturated / projections.size, 2),
     }
     warnings = (*found.warnings, *found.dropped(), *i0_warnings, *_pixel_warnings(convert, projections), *time_warnings)
     return Scan(projections, geometry, times=times, warnings=warnings, facts=facts)

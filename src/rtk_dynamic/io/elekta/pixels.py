@@ -39,8 +39,8 @@ class Converter:
         clipped = (bright | air) & ~dead
         _fade_to_air(values, clipped, max(limit, 0), self.pitch)
         _fill(values, dead)
-        self.repaired += np.count_nonzero(dead)
-        self.saturated += np.count_nonzero(clipped)
+        self.repaired += int(np.count_nonzero(dead))
+        self.saturated += int(np.count_nonzero(clipped))
         return values
 
 
