@@ -2,6 +2,7 @@ import io
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -113,3 +114,11 @@ def test_the_progress_bar_shows_on_a_terminal_only(monkeypatch, terminal):
         progress(0.0, "level 1")
         progress(0.5, "level 2")
     assert ("left" in screen.getvalue()) if terminal else not screen.getvalue()
+
+
+def test_a_readers_warning_is_one_plain_line(tmp_path, capsys):
+    write_result(replace(thorax_result(), frame_of_reference="rtk"), "result", overwrite=True)
+    (tmp_path / "points.csv").write_text("l,p,s\n-80,12,-18\n")
+    assert main(["track", "result", "--points", "points.csv", "--frame", "0", "-o", "tracks.csv"]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("warning: points.csv")

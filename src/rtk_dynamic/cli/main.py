@@ -4,13 +4,14 @@ import argparse
 import pkgutil
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
 from .. import __version__
 from . import commands
-from .console import EXPECTED, explain, say
+from .console import EXPECTED, explain, say, warn
 
 
 class Parser(argparse.ArgumentParser):
@@ -53,7 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else [str(word) for word in argv]
     options = build_parser().parse_args(attach_negative_lists(words) or ["--help"])
     try:
-        return options.run(options) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn([str(message)])
+            return options.run(options) or 0
     except EXPECTED as error:
         say(f"error: {explain(error)}")
         return 1
