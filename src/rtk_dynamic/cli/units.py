@@ -20,5 +20,5 @@ def water_value(stated: float | None, result: "Result") -> float:
     if stated is not None:
         return checked_water(stated)
     water = estimate_water(result.volume)
-    say(f"note: water is estimated as {water:.5f} per mm from the commonest soft tissue; --water states it")
+    say(f"note: water is estimated as {water:.5f} per mm from the median of soft tissue; --water states it")
     return water

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..console import print_rows, progress_bar, say, warn
 from ..destinations import check_writable
 
-VIEWS, PIXELS, SPACING, SIZE = 240, (96, 128), 3.0, (120, 84, 84)
+VIEWS, PIXELS, SPACING, SIZE = 160, (80, 112), 3.5, (102, 72, 70)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
