@@ -1,6 +1,5 @@
 """What solvers ask of a projector."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 from ..arrays import Array
@@ -38,5 +37,13 @@ class Projector(Protocol):
         """The gradient of ⟨forward, residuals⟩ with respect to `motion.modes`, in their shape."""
 
 
-# Called with (geometry, grid, stagger). `stagger` is (x, y, z) in voxels.
-ProjectorFactory = Callable[[Geometry, Grid, tuple[float, ...]], Projector]
+class Backend(Protocol):
+    """Makes projectors. `stagger` is (x, y, z) in voxels.
+
+    `support` [z, y, x] is True wherever there may be matter in any frame. It is a hint: a projector may take the
+    moved volume as empty elsewhere, to save time.
+    """
+
+    def __call__(
+        self, geometry: Geometry, grid: Grid, stagger: tuple[float, ...] = (0, 0, 0), support: Array | None = None
+    ) -> Projector: ...

@@ -81,7 +81,7 @@ def _resample(
     if reach > LANES:
         windows = 0
     for i in range(span[0], span[1], LANES):
-        centre = floats(counting()) * step + (start + step * i)
+        centre = floats(counting() + i) * step + start
         first = truncate(floor(centre - reach)) + 1
         base = first_of(first, 1)
         total = floats(0.0)

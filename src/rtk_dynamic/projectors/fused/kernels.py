@@ -8,13 +8,14 @@ from collections import namedtuple
 from ...arrays import Array
 from .footprint import MARGIN, Shadow, collect, shadow_of, splat
 from .lanes import LANES, Pointer, add_to, address, ahead, floats, inlined, kernel, load, store
-from .sampling import PARTS, Box, cells_at, corners, displacement, mix, moved, scatter, slopes_at, value_at
+from .sampling import PARTS, Box, cells_at, corners, displacement, locate, mix, scatter, slopes_at, value_at
 
 # `modes` is [lattice a, lattice b, mode, part, c], dense along c. `node_a` and `node_b` are the fractional lattice
 # indices of the volume's columns. `amplitudes` is [view, mode], `views` [view, 13], and `nv` the panel's height.
-Setup = namedtuple("Setup", "box stagger tissue modes node_a node_b amplitudes views nv")
-# One thread's working memory: a column, a line of the panel, and two columns of fields.
-Scratch = namedtuple("Scratch", "column line modes fields")
+# `rows` is [a, 2]: the range of b that holds matter.
+Setup = namedtuple("Setup", "box rows stagger tissue modes node_a node_b amplitudes views nv")
+# One thread's working memory: a column, a line of the panel, a column's cells, and two columns of fields.
+Scratch = namedtuple("Scratch", "column line cells modes fields")
 
 
 @inlined
@@ -57,24 +58,25 @@ def _shadow(setup: Setup, view: int, a: int, b: int, nu: int) -> Shadow:
 
 
 @inlined
-def _place(setup: Setup, modes: Pointer, view: int, a: int, b: int, c: int) -> tuple:
-    """Where one run of lanes samples the reference volume, and the motion's divergence there."""
-    count = setup.modes.shape[2]
-    shift = displacement(modes, ahead(address(setup.amplitudes), view * count), count, setup.modes.shape[4], c)
-    return moved(a, b, c, setup.stagger, shift), shift[3]
+def _locate_column(setup: Setup, modes: Pointer, view: int, a: int, b: int, shadow: Shadow, table: Pointer) -> None:
+    """Find where the visible part of a column samples the reference volume."""
+    count, origin = setup.modes.shape[2], (a + setup.stagger[0], b + setup.stagger[1], setup.stagger[2])
+    amplitudes = ahead(address(setup.amplitudes), view * count)
+    for c in range(shadow.c0, shadow.c1, LANES):
+        locate(setup.box, origin, displacement(modes, amplitudes, count, setup.modes.shape[4], c), c, table)
 
 
 @inlined
-def _slopes(voxels: Pointer, setup: Setup, modes: Pointer, view: int, a: int, b: int, c: int) -> tuple:
-    position, div = _place(setup, modes, view, a, b, c)
-    cells = cells_at(setup.box, position, c)
-    return slopes_at(corners(voxels, setup.box, cells), cells, setup.box, position, div, setup.tissue)
+def _slopes(voxels: Pointer, setup: Setup, table: Pointer, c: int) -> tuple:
+    cells = cells_at(setup.box, table, c)
+    return slopes_at(corners(voxels, setup.box, cells), cells, setup.tissue)
 
 
 @inlined
 def _pointers(volume: Array, scratch: Scratch) -> tuple:
     column, line = ahead(address(scratch.column), MARGIN), ahead(address(scratch.line), MARGIN)
-    return ahead(address(volume), MARGIN), column, line, address(scratch.modes), address(scratch.fields)
+    voxels = ahead(address(volume), MARGIN)
+    return voxels, column, line, address(scratch.cells), address(scratch.modes), address(scratch.fields)
 
 
 @inlined
@@ -84,69 +86,72 @@ def _is_still(setup: Setup) -> bool:
 
 @inlined
 def _column_start(box: Box, a: int, b: int) -> int:
-    return a * box.slab + b * box.row
+    return (a + 1) * box.slab + (b + 1) * box.row + 1
 
 
 @kernel
 def forward(volume: Array, setup: Setup, scratch: Scratch, panels: Array) -> None:
     """Add the moved volume's projections to panels [view, u, v]."""
-    voxels, column, line, modes, _ = _pointers(volume, scratch)
+    voxels, column, line, table, modes, _ = _pointers(volume, scratch)
     box, (count, nu, pitch), still = setup.box, panels.shape, _is_still(setup)
     for a in range(box.na):
-        for b in range(box.nb):
+        for b in range(setup.rows[a, 0], setup.rows[a, 1]):
             _interpolate_column(setup.modes, setup, a, b, modes)
             for view in range(count):
                 shadow = _shadow(setup, view, a, b, nu)
                 if not shadow.seen:
                     continue
-                for c in range(shadow.c0, shadow.c1, LANES):
-                    if still:
+                if still:
+                    for c in range(shadow.c0, shadow.c1, LANES):
                         store(column, c, load(voxels, _column_start(box, a, b) + c))
-                    else:
-                        position, div = _place(setup, modes, view, a, b, c)
-                        cells = cells_at(box, position, c)
-                        store(column, c, value_at(corners(voxels, box, cells), cells, div, setup.tissue))
+                else:
+                    _locate_column(setup, modes, view, a, b, shadow, table)
+                    for c in range(shadow.c0, shadow.c1, LANES):
+                        cells = cells_at(box, table, c)
+                        store(column, c, value_at(corners(voxels, box, cells), cells, setup.tissue))
                 splat(column, box.nc, shadow, line, ahead(address(panels), view * nu * pitch), pitch)
 
 
 @kernel
 def back(volume: Array, setup: Setup, scratch: Scratch, panels: Array, first: int, last: int) -> None:
     """Add to the volume what panels [view, u, v] project back through the columns with first ≤ a < last."""
-    voxels, column, line, modes, _ = _pointers(volume, scratch)
+    voxels, column, line, table, modes, _ = _pointers(volume, scratch)
     box, (count, nu, pitch), still = setup.box, panels.shape, _is_still(setup)
     for a in range(first, last):
-        for b in range(box.nb):
+        for b in range(setup.rows[a, 0], setup.rows[a, 1]):
             _interpolate_column(setup.modes, setup, a, b, modes)
             for view in range(count):
                 shadow = _shadow(setup, view, a, b, nu)
                 if not shadow.seen:
                     continue
                 collect(ahead(address(panels), view * nu * pitch), pitch, shadow, line, column, box.nc)
-                for c in range(shadow.c0, shadow.c1, LANES):
-                    if still:
+                if still:
+                    for c in range(shadow.c0, shadow.c1, LANES):
                         add_to(voxels, _column_start(box, a, b) + c, load(column, c))
-                    else:
-                        position, _ = _place(setup, modes, view, a, b, c)
-                        scatter(voxels, box, cells_at(box, position, c), load(column, c))
+                else:
+                    _locate_column(setup, modes, view, a, b, shadow, table)
+                    for c in range(shadow.c0, shadow.c1, LANES):
+                        scatter(voxels, box, cells_at(box, table, c), load(column, c))
 
 
 @kernel
 def linearise(volume: Array, setup: Setup, scratch: Scratch, panels: Array, fields: Array, weights: Array) -> None:
     """Add to panels [view, change, u, v] the derivatives along Σ_k weights[view, change, k] × fields[k]."""
-    voxels, columns, line, modes, directions = _pointers(volume, scratch)
+    voxels, columns, line, table, modes, directions = _pointers(volume, scratch)
     box, (count, changes, nu, pitch) = setup.box, panels.shape
     kinds, height = fields.shape[2], fields.shape[4]
     spacing = scratch.column.shape[1]
     for a in range(box.na):
-        for b in range(box.nb):
+        for b in range(setup.rows[a, 0], setup.rows[a, 1]):
             _interpolate_column(setup.modes, setup, a, b, modes)
             _interpolate_column(fields, setup, a, b, directions)
             for view in range(count):
                 shadow = _shadow(setup, view, a, b, nu)
                 if not shadow.seen:
                     continue
+                _locate_column(setup, modes, view, a, b, shadow, table)
                 for c in range(shadow.c0, shadow.c1, LANES):
-                    s = _slopes(voxels, setup, modes, view, a, b, c)
+                    s = _slopes(voxels, setup, table, c)
                     for q in range(changes):
                         row = ahead(address(weights), (view * changes + q) * kinds)
                         d = displacement(directions, row, kinds, height, c)
@@ -159,20 +164,21 @@ def linearise(volume: Array, setup: Setup, scratch: Scratch, panels: Array, fiel
 @kernel
 def gradient(volume: Array, setup: Setup, scratch: Scratch, panels: Array, total: Array) -> None:
     """Add the gradient of ⟨forward, panels⟩ to `total`, which is shaped like the modes."""
-    voxels, column, line, modes, sums = _pointers(volume, scratch)
+    voxels, column, line, table, modes, sums = _pointers(volume, scratch)
     box, (count, nu, pitch) = setup.box, panels.shape
     kinds, height = total.shape[2], total.shape[4]
     for a in range(box.na):
-        for b in range(box.nb):
+        for b in range(setup.rows[a, 0], setup.rows[a, 1]):
             _interpolate_column(setup.modes, setup, a, b, modes)
             for view in range(count):
                 shadow = _shadow(setup, view, a, b, nu)
                 if not shadow.seen:
                     continue
                 collect(ahead(address(panels), view * nu * pitch), pitch, shadow, line, column, box.nc)
+                _locate_column(setup, modes, view, a, b, shadow, table)
                 amplitudes = ahead(address(setup.amplitudes), view * kinds)
                 for c in range(shadow.c0, shadow.c1, LANES):
-                    s, residual = _slopes(voxels, setup, modes, view, a, b, c), load(column, c)
+                    s, residual = _slopes(voxels, setup, table, c), load(column, c)
                     for j in range(kinds):
                         weight, at = residual * amplitudes[j], j * PARTS * height + c
                         add_to(sums, at, weight * s[0])

@@ -167,6 +167,13 @@ def truncate(typing: Any, values: Any) -> Any:
 
 
 @intrinsic
+def recast(typing: Any, values: Any) -> Any:
+    """The same bits as the other kind of number, to keep integers among floats."""
+    other = _INTS if values == _FLOATS else _FLOATS
+    return other(values), lambda c, b, s, v: b.bitcast(v[0], c.get_value_type(other))
+
+
+@intrinsic
 def floor(typing: Any, values: Any) -> Any:
     return _FLOATS(_FLOATS), lambda c, b, s, v: _call(b, f"llvm.floor.v{LANES}f32", v[0].type, v[0])
 
@@ -209,8 +216,14 @@ def _lane_by_lane(context: Any, builder: Any, indices: Any, fetch: Callable[[Any
 
 @intrinsic
 def permute(typing: Any, values: Any, indices: Any) -> Any:
-    """values[indices], for indices from 0 to LANES − 1. LLVM makes one instruction of this pattern."""
-    return _FLOATS(_FLOATS, _INTS), lambda c, b, s, v: _lane_by_lane(c, b, v[1], lambda i: b.extract_element(v[0], i))
+    """values[indices], for indices from 0 to LANES − 1."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> Any:
+        if "+avx2" in context.codegen().magic_tuple()[2]:  # LLVM has no generic form of this instruction
+            return _call(builder, "llvm.x86.avx2.permps", v[0].type, *v)
+        return _lane_by_lane(context, builder, v[1], lambda index: builder.extract_element(v[0], index))
+
+    return _FLOATS(_FLOATS, _INTS), emit
 
 
 @intrinsic

@@ -23,21 +23,47 @@ class Layout:
     @property
     def box(self) -> Box:
         na, nb, nc = (self.samples.size[axis] for axis in self.axes)
-        return Box(na, nb, nc, (nb + 1) * (nc + 1), nc + 1)
+        return Box(na, nb, nc, (nb + 2) * (nc + 2), nc + 2)
 
     @property
     def height(self) -> int:
         """A column's length in whole vectors."""
         return -(-self.box.nc // LANES) * LANES
 
-    def new_volume(self) -> tuple[Array, Array]:
-        """A padded buffer of zeros, and the view [z, y, x] of its voxels."""
-        na, nb, nc, slab, _ = self.box
-        if (na + 1) * slab >= 2**31 - 2 * MARGIN:
+    def blank(self) -> Array:
+        """A buffer of zeros for the volume, its rim, and a margin for vectors that run over."""
+        size = (self.box.na + 2) * self.box.slab + 2 * MARGIN
+        if size >= 2**31:
             raise InputError(f"a grid of {self.samples.size} voxels is beyond the projector's limit of 2^31")
-        buffer = np.zeros((na + 1) * slab + 2 * MARGIN, np.float32)
-        voxels = buffer[MARGIN:-MARGIN].reshape(na + 1, nb + 1, nc + 1)[:na, :nb, :nc]
-        return buffer, voxels.transpose([self.axes.index(axis) for axis in (2, 1, 0)])
+        return np.zeros(size, np.float32)
+
+    def pad(self, volume: Array) -> Array:
+        """A buffer that holds a volume [z, y, x]."""
+        buffer = self.blank()
+        self._voxels(buffer)[1:-1, 1:-1, 1:-1] = volume
+        for axis in range(3):
+            layers = self._voxels(buffer).swapaxes(0, axis)
+            layers[0], layers[-1] = layers[1], layers[-2]
+        return buffer
+
+    def fold(self, buffer: Array) -> Array:
+        """The transpose of `pad`, in place. The volume is a view that keeps the buffer's memory order."""
+        for axis in range(3):
+            layers = self._voxels(buffer).swapaxes(0, axis)
+            layers[1] += layers[0]
+            layers[-2] += layers[-1]
+        return self._voxels(buffer)[1:-1, 1:-1, 1:-1]
+
+    def _voxels(self, buffer: Array) -> Array:
+        voxels = buffer[MARGIN:-MARGIN].reshape(-1, self.box.nb + 2, self.box.nc + 2)
+        return voxels.transpose([self.axes.index(axis) for axis in (2, 1, 0)])
+
+    def rows(self, support: Array | None) -> Array:
+        """For each a, the range of b that holds the support, [a, 2]."""
+        if support is None:
+            return np.tile([0, self.box.nb], (self.box.na, 1))
+        columns = support.transpose([2 - axis for axis in self.axes]).any(2)
+        return np.stack([columns.argmax(1), (self.box.nb - columns[:, ::-1].argmax(1)) * columns.any(1)], 1)
 
     def nodes(self, lattice: Grid) -> tuple[Array, ...]:
         """The fractional lattice indices of the columns, along a and along b."""

@@ -18,7 +18,7 @@ from .footprint import MARGIN
 from .lanes import LANES
 from .layout import Layout
 from .panels import Panels, upright_panels
-from .sampling import PARTS
+from .sampling import CELL_FIELDS, PARTS
 
 # A batch of views shares the work on the modes, but its panels should stay in the cache while all columns pass.
 VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 32, 2**23
@@ -27,10 +27,13 @@ VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 32, 2**23
 class FusedProjector:
     """See `Projector`."""
 
-    def __init__(self, geometry: Geometry, grid: Grid, stagger: tuple[float, ...] = (0, 0, 0)) -> None:
+    def __init__(
+        self, geometry: Geometry, grid: Grid, stagger: tuple[float, ...] = (0, 0, 0), support: Array | None = None
+    ) -> None:
         self.geometry, self.grid, self._stagger = geometry, grid, stagger
         self._samples = Grid(grid.size, grid.spacing, grid.origin + np.multiply(stagger, grid.spacing))
         self._groups = upright_panels(geometry, self._samples)
+        self._rows = {panels.axes: Layout(self._samples, panels.axes).rows(support) for panels in self._groups}
         self._packed: dict[tuple[int, ...], tuple[Motion, Array]] = {}
 
     def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
@@ -69,6 +72,7 @@ class FusedProjector:
             rows = np.searchsorted(panels.members, views[places])
             setup = kernels.Setup(
                 layout.box,
+                self._rows[panels.axes],
                 tuple(float(self._stagger[axis]) for axis in panels.axes),
                 float(motion.tissue),
                 self._packed[panels.axes][1],
@@ -91,7 +95,7 @@ class _Job:
     rows: Array
 
     def forward(self, volume: Array, images: Array) -> None:
-        buffer = self._padded(volume)
+        buffer = self.layout.pad(volume)
 
         def work(batch: Array) -> None:
             sums = self.panels.blank(len(batch))
@@ -101,7 +105,7 @@ class _Job:
         in_parallel(work, self._batches(thread_count()))
 
     def linearise(self, volume: Array, fields: Array, mix: Array, images: Array) -> None:
-        buffer, changes = self._padded(volume), mix.shape[1]
+        buffer, changes = self.layout.pad(volume), mix.shape[1]
 
         def work(batch: Array) -> None:
             sums, scratch = self.panels.blank(len(batch), changes), self._scratch(changes, fields.shape[2])
@@ -111,7 +115,7 @@ class _Job:
         in_parallel(work, self._batches(thread_count(), changes))
 
     def gradient(self, volume: Array, residuals: Array) -> Array:
-        buffer, threads = self._padded(volume), thread_count()
+        buffer, threads = self.layout.pad(volume), thread_count()
         batches = self._batches(threads)
 
         def work(share: list[Array]) -> Array:
@@ -124,8 +128,7 @@ class _Job:
         return reduce(np.add, in_parallel(work, [batches[k::threads] for k in range(min(threads, len(batches)))]))
 
     def back(self, images: Array) -> Array:
-        buffer, volume = self.layout.new_volume()
-        slabs = self._slabs()
+        buffer, slabs = self.layout.blank(), self._slabs()
         for batch in self._batches(1):
             shares = np.array_split(batch, min(thread_count(), len(batch)))
             panels = np.concatenate(in_parallel(partial(self._upright, images), shares))
@@ -133,7 +136,7 @@ class _Job:
             # Every second slab at a time: two that run together then never write to the same voxel.
             in_parallel(work, slabs[::2])
             in_parallel(work, slabs[1::2])
-        return volume
+        return self.layout.fold(buffer)
 
     def _back_through(self, buffer: Array, setup: kernels.Setup, panels: Array, slab: tuple[int, int]) -> None:
         kernels.back(buffer, setup, self._scratch(), panels, *slab)
@@ -160,16 +163,12 @@ class _Job:
     def _upright(self, images: Array, batch: Array) -> Array:
         return self.panels.from_images(images[self.places[batch]], self.rows[batch])
 
-    def _padded(self, volume: Array) -> Array:
-        buffer, voxels = self.layout.new_volume()
-        voxels[...] = volume
-        return buffer
-
     def _scratch(self, columns: int = 1, fields: int = 0) -> kernels.Scratch:
         height, modes = self.layout.height, self.setup.modes.shape[2]
         shapes = (
             (columns, height + 2 * MARGIN),
             (1, self.panels.shape[1] + LANES + 2 * MARGIN),
+            (1, CELL_FIELDS * height),
             (modes, PARTS * height),
             (fields, PARTS * height),
         )

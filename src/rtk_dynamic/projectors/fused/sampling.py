@@ -13,22 +13,29 @@ from .lanes import (
     Ints,
     Pointer,
     add_to,
+    ahead,
     bits,
     counting,
     first_of,
     floats,
     inlined,
     load,
+    recast,
+    store,
     truncate,
     where,
 )
 
 PARTS = 4  # of a field: its components along a, b and c in voxels, and its divergence
 
-# The volume has one spare voxel after each axis; `slab` and `row` are the distances between neighbours in a and b.
+CELL_FIELDS = 5
+
+# The volume has a rim of one voxel that repeats its edge, so slopes beyond it are 0 without a test.
+# `slab` and `row` are the distances between neighbours in a and b.
 Box = namedtuple("Box", "na nb nc slab row")
 # `key` is the index of a lane's lower corner less the lane's number; `live` has a bit for each lane in the column.
-Cells = namedtuple("Cells", "key live a b c")
+# `a`, `b` and `c` are the position within the cell, and `div` is the motion's divergence.
+Cells = namedtuple("Cells", "key live a b c div")
 
 
 @inlined
@@ -45,24 +52,32 @@ def displacement(modes: Pointer, amplitudes: Pointer, count: int, pitch: int, c:
 
 
 @inlined
-def moved(a: int, b: int, c: int, stagger: tuple, shift: tuple) -> tuple:
-    """The positions x + u(x), in voxels."""
-    return shift[0] + (a + stagger[0]), shift[1] + (b + stagger[1]), shift[2] + floats(counting() + c) + stagger[2]
-
-
-@inlined
 def _split(position: Floats, count: int) -> tuple[Ints, Floats]:
-    clamped = min(max(position, 0.0), count - 1)
+    clamped = min(max(position, 0.0), count)
     index = truncate(clamped)
     return index, clamped - floats(index)
 
 
 @inlined
-def cells_at(box: Box, position: tuple, c: int) -> Cells:
-    ia, fa = _split(position[0], box.na)
-    ib, fb = _split(position[1], box.nb)
-    ic, fc = _split(position[2], box.nc)
-    return Cells(ia * box.slab + ib * box.row + ic - counting(), (1 << min(box.nc - c, LANES)) - 1, fa, fb, fc)
+def locate(box: Box, origin: tuple, shift: tuple, c: int, table: Pointer) -> None:
+    """Note the cells at origin + (0, 0, c) + shift. Done ahead of sampling, this lets its branches resolve early."""
+    ia, fa = _split(shift[0] + (origin[0] + 1), box.na)
+    ib, fb = _split(shift[1] + (origin[1] + 1), box.nb)
+    ic, fc = _split(shift[2] + floats(counting() + c) + (origin[2] + 1), box.nc)
+    at = CELL_FIELDS * c
+    store(table, at, recast(ia * box.slab + ib * box.row + ic - counting()))
+    store(table, at + LANES, fa)
+    store(table, at + 2 * LANES, fb)
+    store(table, at + 3 * LANES, fc)
+    store(table, at + 4 * LANES, shift[3])
+
+
+@inlined
+def cells_at(box: Box, table: Pointer, c: int) -> Cells:
+    at, live = ahead(table, CELL_FIELDS * c), (1 << min(box.nc - c, LANES)) - 1
+    return Cells(
+        recast(load(at, 0)), live, load(at, LANES), load(at, 2 * LANES), load(at, 3 * LANES), load(at, 4 * LANES)
+    )
 
 
 @inlined
@@ -119,18 +134,13 @@ def _lung_share(value: Floats, tissue: float) -> Floats:
 
 
 @inlined
-def value_at(edges: tuple, cells: Cells, div: Floats, tissue: float) -> Floats:
+def value_at(edges: tuple, cells: Cells, tissue: float) -> Floats:
     value = _across_edges(_along_edges(edges, cells.c), cells)
-    return value + value * div * _lung_share(value, tissue) if tissue else value
+    return value + value * cells.div * _lung_share(value, tissue) if tissue else value
 
 
 @inlined
-def _unless_clamped(slope: Floats, position: Floats, count: int) -> Floats:
-    return where((position < count - 1) & (floats(-1e-6) < position), slope, 0.0)
-
-
-@inlined
-def slopes_at(edges: tuple, cells: Cells, box: Box, position: tuple, div: Floats, tissue: float) -> tuple:
+def slopes_at(edges: tuple, cells: Cells, tissue: float) -> tuple:
     """The derivatives of `value_at` with respect to each part of the field."""
     p, q, r, s = _along_edges(edges, cells.c)
     rises = edges[0][1] - edges[0][0], edges[1][1] - edges[1][0], edges[2][1] - edges[2][0], edges[3][1] - edges[3][0]
@@ -140,13 +150,8 @@ def slopes_at(edges: tuple, cells: Cells, box: Box, position: tuple, div: Floats
         value = mix(low, high, cells.a)
         share = _lung_share(value, tissue)
         taper = where((share < 1.0) & (floats(0.0) < share), value * (1 / (tissue * (FAT - LUNG))), 0.0)
-        gain, by_div = 1.0 + div * (share - taper), value * share
-    return (
-        _unless_clamped(gain * (high - low), position[0], box.na),
-        _unless_clamped(gain * mix(q - p, s - r, cells.a), position[1], box.nb),
-        _unless_clamped(gain * _across_edges(rises, cells), position[2], box.nc),
-        by_div,
-    )
+        gain, by_div = 1.0 + cells.div * (share - taper), value * share
+    return gain * (high - low), gain * mix(q - p, s - r, cells.a), gain * _across_edges(rises, cells), by_div
 
 
 @inlined

@@ -1,0 +1,24 @@
+"""The breathing signal, from the projections alone."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..grid import Grid
+from ..motion.model import Motion
+from ..motion.time_functions import standardised
+from .misfit import Misfit
+from .time_step import time_step
+
+
+def breathing_signal(misfit: Misfit, volume: Array, axis: Array) -> Array:
+    """The shift along the unit `axis` that best aligns a blurred volume with each view, standardised."""
+    shift = Motion(Grid(1, 1), axis.reshape(1, 3, 1, 1, 1), np.zeros((len(misfit.projections), 1)))
+    shifts = time_step(misfit, volume, shift, 1, np.zeros(1), 0.01)[:, 0]
+    # What changes only with the gantry's angle is more likely the volume's error than breathing.
+    return standardised(shifts - ndimage.gaussian_filter1d(shifts, len(shifts) / 12))
+
+
+def period(signal: Array) -> float:
+    """The length of a typical cycle in frames, from the signal's mean frequency. It need not be periodic."""
+    return float(2 * np.pi * signal.std() / max(np.diff(ndimage.gaussian_filter1d(signal, 1)).std(), 1e-12))

@@ -1,0 +1,37 @@
+"""A tetrahedral mesh of a mask."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from ..arrays import Array
+from ..errors import InputError
+from ..grid import Grid
+from ..motion.tetrahedra import Mesh, volumes
+
+
+def mesh_mask(mask: Array, grid: Grid, nodes: int) -> Mesh:
+    """About `nodes` evenly spread nodes; the outer ones lie on the centres of the mask's outermost voxels."""
+    points = grid.points()[mask]
+    if not 8 <= nodes <= len(points):
+        raise InputError(f"a mask of {len(points)} voxels cannot be meshed with {nodes} nodes; at least 8 are needed")
+    random = np.random.default_rng(0)
+    sample = points[random.permutation(len(points))[: 30 * nodes]]
+    chosen = sample[:nodes].copy()
+    for _ in range(8):  # Lloyd's relaxation
+        owner = KDTree(chosen).query(sample)[1]
+        sums = np.stack([np.bincount(owner, part, nodes) for part in sample.T], 1)
+        chosen = (chosen + sums) / (1 + np.bincount(owner, minlength=nodes))[:, None]
+    surface = grid.points()[mask & ~ndimage.binary_erosion(mask)]
+    distance, nearest = KDTree(surface).query(chosen)
+    outer = distance < 0.6 * (len(points) * np.prod(grid.spacing) / nodes) ** (1 / 3)
+    chosen[outer] = surface[nearest[outer]]
+    chosen = np.unique(chosen, axis=0)
+    try:
+        whole = Mesh(chosen, Delaunay(chosen).simplices)
+    except QhullError as error:
+        raise InputError("the mask is flat, so it cannot be meshed with tetrahedra") from error
+    centres = np.rint(grid.index(chosen[whole.elements].mean(1))).astype(int)
+    kept = whole.elements[mask[tuple(centres.T[::-1])] & (volumes(whole) > 1e-6)]
+    used, elements = np.unique(kept, return_inverse=True)
+    return Mesh(chosen[used], elements.reshape(-1, 4))

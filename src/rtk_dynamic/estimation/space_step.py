@@ -1,0 +1,96 @@
+"""One Gauss-Newton step for the coefficients a_ij, with the time functions held (Jailin et al., equation 13).
+
+The paper projects one sensitivity field S for each unknown. Here S is never formed: one adjoint pass gives Sᵀ W r for
+all unknowns, one forward pass gives S d for a direction d, and the linear problem is solved over a few directions.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ..arrays import Array
+from ..grid import Grid, resample_transposed
+from ..motion.basis import SpaceBasis
+from ..motion.model import Motion
+from ..orbit import pixel_size
+from .misfit import Misfit, inner
+
+FIT_LENGTH = 1.0  # mm over which a fit may smooth
+
+
+def space_step(
+    misfit: Misfit,
+    volume: Array,
+    motion: Motion,
+    residual: Array,
+    basis: SpaceBasis,
+    start: Array,
+    stiffness: float,
+    directions: int,
+) -> Array:
+    """The coefficients that minimise Γ / views + stiffness × Σ_j a_jᵀ K a_j, linearised about those of `motion`."""
+    projector, views = misfit.projector, misfit.views
+    amplitudes, by_mode = motion.amplitudes[views], (-1,) + (1,) * (start.ndim - 1)
+    power = (amplitudes**2).sum(0).astype(np.float32).reshape(by_mode)
+    texture = power * basis.lump(_texture(volume, projector.grid, basis.lattice)[None])
+    # A first guess, for edges that run along a ray for one voxel; each direction then corrects it.
+    gain = max(projector.grid.spacing) * misfit.ray_weights.mean() / pixel_size(projector.geometry).prod()
+
+    def prior(coefficients: Array) -> Array:
+        return np.float32(stiffness * len(views)) * basis.roughness(coefficients)
+
+    def rough_hessian(diagonal: Array, coefficients: Array) -> Array:
+        return diagonal * coefficients + prior(coefficients)
+
+    weighed = first_weighed = misfit.weigh(residual)
+    coefficients = start
+    steps, images, weighed_images, shares = [], [], [], np.zeros(0, np.float32)
+    for _ in range(directions):
+        descent = basis.reduce(projector.gradient(volume, motion, views, weighed)) - prior(coefficients)
+        step = _solve(partial(rough_hessian, np.float32(gain) * texture), descent)
+        image = projector.linearise(volume, motion, views, basis.expand(step), amplitudes[:, None])[:, 0]
+        if not image.any():
+            break
+        steps.append(step)
+        images.append(image)
+        weighed_images.append(misfit.weigh(image))
+        gain = inner(image, weighed_images[-1]) / inner(step, texture * step)
+        pairs = list(zip(steps, images, weighed_images, strict=True))
+        hessian = [[inner(sd, w) + inner(d, prior(e)) for e, _, w in pairs] for d, sd, _ in pairs]
+        slope = [inner(sd, first_weighed) - inner(d, prior(start)) for d, sd, _ in pairs]
+        shares = np.linalg.lstsq(hessian, slope, 1e-7)[0].astype(np.float32)
+        coefficients = start + _combine(shares, steps)
+        weighed = first_weighed - _combine(shares, weighed_images)
+    return coefficients
+
+
+def fit_coefficients(basis: SpaceBasis, fields: Array) -> Array:
+    """The coefficients whose expansion is nearest to the fields, and smooth where the fields leave them open."""
+    mass = basis.lump(np.ones_like(fields[:1]))
+    slack = np.float32(FIT_LENGTH**2 / np.prod(basis.lattice.spacing))
+    scale = 1 / np.sqrt(mass + 0.05 * mass.max())
+
+    def normal(scaled: Array) -> Array:
+        return scale * (basis.reduce(basis.expand(scale * scaled)) + slack * basis.roughness(scale * scaled))
+
+    return scale * _solve(normal, scale * basis.reduce(fields), 2e-3)
+
+
+def _combine(shares: Array, arrays: list[Array]) -> Array:
+    return sum((share * array for share, array in zip(shares, arrays, strict=True)), np.zeros((), np.float32))
+
+
+def _texture(volume: Array, grid: Grid, lattice: Grid) -> Array:
+    """∫ (∂f/∂x)² dV around each node of the lattice, and likewise for y and z: where motion can be seen."""
+    slopes = [
+        np.gradient(volume, grid.spacing[k], axis=2 - k) if grid.size[k] > 1 else np.zeros_like(volume)
+        for k in range(3)
+    ]
+    return resample_transposed(np.square(slopes), lattice, grid) * np.float32(np.prod(grid.spacing))
+
+
+def _solve(apply: Callable[[Array], Array], right: Array, tolerance: float = 1e-2) -> Array:
+    operator = LinearOperator((right.size,) * 2, lambda x: apply(x.reshape(right.shape)).ravel(), dtype=np.float32)
+    return cg(operator, right.ravel(), rtol=tolerance, maxiter=100)[0].reshape(right.shape)

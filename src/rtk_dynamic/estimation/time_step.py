@@ -1,0 +1,39 @@
+"""One Gauss-Newton step for the amplitudes of the relaxed modes, free in every view (Jailin et al., equation 8)."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from ..arrays import Array
+from ..motion.model import Motion
+from .misfit import Misfit
+
+
+def time_step(misfit: Misfit, volume: Array, motion: Motion, relaxed: int, ridge: Array, smoothness: float) -> Array:
+    """The amplitudes [frame, mode] with the first `relaxed` of them updated.
+
+    It minimises Γ + Σ_j ridge_j ‖σ_j‖² + smoothness × h_j ‖σ_j″‖², linearised, where h_j is the mean curvature of Γ
+    in one view's σ_j; so `smoothness` is a pure number. The misfit must hold all views; its filter in time is not used,
+    since slow changes in the depth of breathing are real.
+    """
+    count = len(motion)
+    alone = np.broadcast_to(np.eye(relaxed), (count, relaxed, relaxed))
+    sensitivities = misfit.projector.linearise(volume, motion, misfit.views, motion.modes[:relaxed], alone)
+    blocks, slope = normal_equations(misfit, sensitivities, misfit.residual(volume, motion))
+    curvature = np.einsum("tjj->j", blocks) / count
+    bend = sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(count - 2, count))
+    prior = sparse.diags_array(np.tile(ridge, count)) + sparse.kron(bend.T @ bend, np.diag(smoothness * curvature))
+    damping = np.diag(1e-2 * curvature + 1e-30)  # for views that are blind to a mode
+    system = sparse.csc_array(sparse.block_diag(blocks + damping) + prior)
+    change = spsolve(system, slope.ravel() - prior @ motion.amplitudes[:, :relaxed].ravel()).reshape(count, relaxed)
+    amplitudes = motion.amplitudes.copy()
+    amplitudes[:, :relaxed] += change
+    return amplitudes
+
+
+def normal_equations(misfit: Misfit, sensitivities: Array, residual: Array) -> tuple[Array, Array]:
+    """Sᵀ W S [view, unknown, unknown] and Sᵀ W r [view, unknown] of each view alone, for S [view, unknown, row, column]."""
+    weighed = misfit.weigh_in_space(sensitivities.swapaxes(0, 1)) * misfit.root_weights
+    weighed = weighed.swapaxes(0, 1).reshape(*sensitivities.shape[:2], -1)
+    blocks = weighed @ sensitivities.reshape(weighed.shape).swapaxes(1, 2)
+    return blocks.astype(float), (weighed @ residual.reshape(len(residual), -1, 1))[..., 0].astype(float)

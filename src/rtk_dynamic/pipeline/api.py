@@ -1,0 +1,172 @@
+"""From a scan to a result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..grid import Grid, resample
+from ..metrics import gradient_norm, rms, smallest_jacobian
+from ..motion.model import still
+from ..projectors.backends import backend_named
+from ..scan import Scan
+from ..threads import thread_count, using_threads
+from .checkpoint import Checkpoint
+from .cost import WORK_A_SECOND, Progress, check_memory, memory_bytes, pass_work, total_work
+from .loop import prepare, run_levels
+from .methods import solver_named
+from .presets import schedule_of
+from .result import Result
+from .schedule import Request, Schedule, Stage
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a reconstruction would yield and roughly take."""
+
+    grid: Grid
+    memory_bytes: int
+    seconds: float
+    warnings: tuple[str, ...]
+
+
+def reconstruct(
+    scan: Scan,
+    *,
+    preset: str | None = None,
+    spacing: ArrayLike | None = None,
+    size: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    quality: str = "standard",
+    method: str | None = None,
+    backend: str = "fused",
+    threads: int | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    resume: Checkpoint | None = None,
+    on_checkpoint: Callable[[Checkpoint], None] | None = None,
+    **options: Any,
+) -> Result:
+    """A sharp volume and its motion, from one scan.
+
+    `spacing` (mm), `size` and `origin` (mm) are the output grid's, each in the order x, y, z; by default it is centred
+    and covers the field of view. `preset` is "thorax" unless a `motion` is given, and further `options` go to it.
+    `progress(fraction, stage)` is called often, and an exception from it ends the run.
+    """
+    settings = {"preset": preset, "spacing": spacing, "size": size, "origin": origin, "quality": quality}
+    settings |= {"method": method, "backend": backend} | options
+    with using_threads(threads):
+        schedule = _schedule(scan, **settings)
+        check_memory(memory_bytes(schedule), schedule.grid)
+        result = _run(schedule, backend, Progress(total_work(schedule), progress), resume, on_checkpoint)
+    grid = result.grid
+    used = {"preset": _preset_name(preset, options), "spacing": grid.spacing, "size": grid.size, "origin": grid.origin}
+    result.metrics["settings"] = {name: _described(value) for name, value in (settings | used).items()}
+    return result
+
+
+def plan(scan: Scan, *, threads: int | None = None, **settings: Any) -> Plan:
+    """What `reconstruct` would do with the same settings."""
+    with using_threads(threads):
+        schedule = _schedule(scan, **settings)
+        seconds = total_work(schedule) / WORK_A_SECOND / thread_count()
+    return Plan(schedule.grid, memory_bytes(schedule), seconds, (*scan.warnings, *schedule.warnings))
+
+
+def _preset_name(preset: str | None, options: dict[str, Any]) -> str:
+    return preset or ("known-motion" if options.get("motion") is not None else "thorax")
+
+
+def _schedule(
+    scan: Scan,
+    preset: str | None = None,
+    spacing: ArrayLike | None = None,
+    size: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    quality: str = "standard",
+    method: str | None = None,
+    backend: str = "fused",
+    **options: Any,
+) -> Schedule:
+    if not isinstance(scan, Scan):
+        raise InputError(f"scan must be a Scan, as read_scan gives it, not a {type(scan).__name__}")
+    if quality not in ("standard", "fast"):
+        raise InputError(f"quality must be standard or fast, not {quality!r}")
+    request = Request(scan, backend_named(backend), spacing, size, origin, quality == "fast")
+    given = {name: value for name, value in options.items() if value is not None}
+    schedule = schedule_of(_preset_name(preset, options), request, given)
+    if method is None:
+        return schedule
+    *coarse, last = schedule.levels
+    return replace(schedule, levels=[*coarse, replace(last, solver=solver_named(method))])
+
+
+def _run(
+    schedule: Schedule,
+    backend_name: str,
+    progress: Progress,
+    resume: Checkpoint | None,
+    on_checkpoint: Callable[[Checkpoint], None] | None,
+) -> Result:
+    scan, grid, backend = schedule.scan, schedule.grid, backend_named(backend_name)
+    moving = static = run_levels(scan, backend, schedule.levels, resume or schedule.motion, progress, on_checkpoint)
+    if len(moving.motion.modes):
+        static = run_levels(scan, backend, schedule.static_levels, still(len(scan)), progress)
+    stage, states = prepare(schedule.levels[-1], scan, backend), {"before": static, "after": moving}
+    by_frame = {
+        when: _residual_by_frame(stage, state, progress.part(pass_work(stage.grid, len(scan)), "residuals"))
+        for when, state in states.items()
+    }
+    volumes = {when: _on_output_grid(state.volume, state.grid, grid) for when, state in states.items()}
+    metrics = {
+        "residual_rms": {when: rms(values) for when, values in by_frame.items()},
+        "residual_rms_by_frame": by_frame,
+        "gradient_norm": {when: gradient_norm(volume, grid) for when, volume in volumes.items()},
+        "smallest_jacobian": smallest_jacobian(moving.motion),
+        **moving.record,
+        "warnings": [*scan.warnings, *schedule.warnings, *moving.record["warnings"]],
+        "scan": dict(scan.facts),
+        "versions": {name: version(name) for name in ("rtk-dynamic", "numpy", "scipy", "numba", "itk")},
+    }
+    progress.finish()
+    return Result(
+        grid,
+        volumes["after"],
+        volumes["before"],
+        moving.motion,
+        times=scan.times,
+        frame_of_reference=scan.frame_of_reference,
+        metrics=metrics,
+    )
+
+
+def _residual_by_frame(stage: Stage, state: Checkpoint, tick: Callable[[float], None]) -> list[float]:
+    volume, count, found = resample(state.volume, state.grid, stage.grid), len(stage.geometry), []
+    for views in np.array_split(np.arange(count), -(-count // 64)):
+        found += [
+            rms(image) for image in stage.projections[views] - stage.projector.forward(volume, state.motion, views)
+        ]
+        tick(len(found) / count)
+    return found
+
+
+def _on_output_grid(volume: Array, source: Grid, target: Grid) -> Array:
+    """Beyond the solvers' grid there is only air."""
+    values = np.array(resample(volume, source, target), order="C")
+    for axis in range(3):
+        index = (target.coordinates(axis) - source.origin[axis]) / source.spacing[axis]
+        values.swapaxes(0, 2 - axis)[(index < -0.5) | (index > source.size[axis] - 0.5)] = 0
+    return values
+
+
+def _described(value: Any) -> Any:
+    """A setting as a JSON value. Arrays and objects are only noted."""
+    if value is None or isinstance(value, str | bool | int | float):
+        return value
+    if isinstance(value, tuple | list) and len(value) <= 12:
+        return [_described(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else "given"

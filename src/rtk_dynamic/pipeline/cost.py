@@ -1,0 +1,75 @@
+"""The time and memory that a schedule takes, and how much of it is done."""
+
+from collections.abc import Callable
+from math import prod
+
+import psutil
+
+from ..errors import InputError
+from ..grid import Grid
+from .schedule import Level, Schedule
+
+WORK_A_SECOND = 2.5e8  # voxels × views on one core of the fused projector
+VOLUMES_AT_ONCE = 8
+
+
+def pass_work(grid: Grid, views: int) -> float:
+    """The work of projecting all views once. Starting a column costs about as much as 50 voxels."""
+    return views * (grid.count + 50 * grid.count ** (2 / 3))
+
+
+def level_work(level: Level, views: int) -> tuple[float, float]:
+    """The work of settling, and of all iterations."""
+    once = pass_work(level.grid, views)
+    return once * level.passes[0], once * level.passes[1] * level.iterations
+
+
+def total_work(schedule: Schedule) -> float:
+    views = len(schedule.scan)
+    measuring = 2 * pass_work(schedule.levels[-1].grid, views)
+    return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
+
+
+def memory_bytes(schedule: Schedule) -> int:
+    """About the peak, with the scan itself."""
+    stack = schedule.scan.projections.nbytes
+
+    def of_level(level: Level) -> int:
+        return 4 * VOLUMES_AT_ONCE * level.grid.count + (20 if level.iterations else 3) * stack // prod(level.bins)
+
+    return stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
+
+
+def check_memory(needed: int, grid: Grid) -> None:
+    total = psutil.virtual_memory().total
+    if needed > total:
+        raise InputError(
+            f"a grid of {' × '.join(map(str, grid.size))} voxels of {min(grid.spacing):g} mm needs about "
+            f"{needed / 2**30:,.0f} GiB of memory, but this machine has {total / 2**30:.0f} GiB; choose a larger spacing"
+        )
+
+
+class Progress:
+    """Turns the work that is done into calls of `report(fraction, stage)`."""
+
+    def __init__(self, total: float, report: Callable[[float, str], None] | None) -> None:
+        self._total, self._report, self._done = total, report, 0.0
+
+    def part(self, work: float, stage: str) -> Callable[[float], None]:
+        """Begin the next piece of work. The function that is returned takes the share of it that is done."""
+        before = self._done
+        self.skip(work)
+
+        def tick(share: float) -> None:
+            if self._report:
+                self._report(min((before + share * work) / self._total, 1.0), stage)
+
+        tick(0)
+        return tick
+
+    def skip(self, work: float) -> None:
+        self._done += work
+
+    def finish(self) -> None:
+        if self._report:
+            self._report(1.0, "done")

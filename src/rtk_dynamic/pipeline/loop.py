@@ -1,0 +1,91 @@
+"""The multiscale loop: at each scale, volume and motion in turn until the residual stalls."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from itertools import pairwise
+from typing import Any
+
+from ..arrays import Array
+from ..grid import resample
+from ..motion.model import Motion
+from ..projectors.interface import Backend
+from ..scan import Scan
+from .checkpoint import Checkpoint
+from .cost import Progress, level_work
+from .pyramid import binned_geometry, binned_projections
+from .schedule import Level, Stage
+
+
+def run_levels(
+    scan: Scan,
+    backend: Backend,
+    levels: Sequence[Level],
+    start: Motion | Checkpoint,
+    progress: Progress,
+    on_checkpoint: Callable[[Checkpoint], None] | None = None,
+) -> Checkpoint:
+    """The state after the last level."""
+    state = start if isinstance(start, Checkpoint) else None
+    for number, level in enumerate(levels):
+        if state is not None and number < state.levels_done:
+            progress.skip(sum(level_work(level, len(scan))))
+            continue
+        if state is None:
+            assert isinstance(start, Motion)
+            volume, motion, record = None, start, {"convergence": [], "warnings": []}
+        else:
+            volume, motion, record = (
+                resample(state.volume, state.grid, level.grid),
+                state.motion,
+                deepcopy(state.record),
+            )
+        volume, motion = _run_level(number, level, prepare(level, scan, backend), volume, motion, record, progress)
+        state = Checkpoint(number + 1, level.grid, volume, motion, record)
+        if on_checkpoint:
+            on_checkpoint(state)
+    assert state is not None
+    return state
+
+
+def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
+    support = (
+        None if level.support is None else resample(level.support[1].astype("f4"), level.support[0], level.grid) > 0.5
+    )
+    projector = backend(binned_geometry(scan.geometry, level.bins), level.grid, level.stagger, support)
+    return Stage(backend, projector, binned_projections(scan.projections, level.bins, level.blur), support, level.blur)
+
+
+def _run_level(
+    number: int,
+    level: Level,
+    stage: Stage,
+    start: Array | None,
+    motion: Motion,
+    record: dict[str, Any],
+    progress: Progress,
+) -> tuple[Array, Motion]:
+    spacing = min(level.grid.spacing)
+    settling, iterating = level_work(level, len(stage.geometry))
+    solver = level.solver(stage)
+    volume = solver.settle(start, motion, progress.part(settling, f"volume at {spacing:.3g} mm"))
+    estimator = level.estimator and level.estimator(stage, volume, motion)
+    if estimator is None:
+        progress.skip(iterating)
+        return volume, motion
+    tick, residuals = progress.part(iterating, f"motion at {spacing:.3g} mm"), []
+    for iteration in range(level.iterations):
+        motion, residual = estimator.step(volume)
+        volume = solver.refresh(volume, motion)
+        residuals.append(residual)
+        record["convergence"].append(
+            {"level": number, "spacing_mm": spacing, "iteration": iteration, "residual_rms": residual}
+        )
+        tick((iteration + 1) / level.iterations)
+        if stalled(residuals, level.stall, level.patience):
+            break
+    return volume, estimator.finish(volume, record)
+
+
+def stalled(residuals: list[float], stall: float, patience: int) -> bool:
+    recent = residuals[-patience - 1 :]
+    return len(recent) > patience and all(after >= (1 - stall) * before for before, after in pairwise(recent))

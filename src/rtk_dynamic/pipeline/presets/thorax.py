@@ -1,0 +1,119 @@
+"""A breathing chest in a cone-beam scan (Jailin et al. 2021)."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Array, frozen
+from ...errors import InputError
+from ...estimation.chest_bases import SPACES, ChestModel
+from ...estimation.pdvc import Regularisation
+from ...grid import Grid, covering
+from ...motion.model import still
+from ...motion.tetrahedra import Mesh
+from ...motion.time_functions import time_functions as check_names
+from ...orbit import pixel_size
+from ..chest_motion import RELAXED, Search
+from ..schedule import Request, Schedule, Solver, Stage
+from ..solvers import GivenVolume, SartSolver
+from ..turning_scan import survey
+
+# Each level's voxel as a share of the coarsest, and its most iterations.
+STANDARD = ((1, 4), (1, 6), (0.5, 4), (0.5, 4))
+FAST = ((1, 3), (1, 5))
+X = {}
+
+
+def schedule(
+    request: Request,
+    *,
+    signal: ArrayLike | None = None,
+    reference: tuple[Array, Grid] | None = None,
+    space: str | None = None,
+    element: float | None = None,
+    nodes: int = 600,
+    mask: tuple[Array, Grid] | None = None,
+    mesh: Mesh | None = None,
+    still_wall: bool = False,
+    space_functions: Sequence[Callable[[Array], Array]] = (),
+    time_functions: Sequence[str | ArrayLike] = (),
+    relaxed_modes: int = 3,
+    density: bool = True,
+    total_variation: float = 0.02,
+) -> Schedule:
+    found, frames = survey(request), len(request.scan)
+    space = space or ("sliding" if mesh is None else "tetrahedra")
+    if space not in SPACES or (mesh is not None and space != "tetrahedra"):
+        raise InputError(f"space must be one of {', '.join(SPACES)}, and tetrahedra with a mesh; not {space!r}")
+    if not 0 <= relaxed_modes <= len(RELAXED):
+        raise InputError(f"relaxed_modes must be from 0 to {len(RELAXED)}, not {relaxed_modes}")
+    if not total_variation >= 0 or not (element is None or element > 0):
+        raise InputError("total_variation must be 0 or more, and element more than 0")
+    functions = [f if isinstance(f, str) else _varying(f, "a time function", frames) for f in time_functions]
+    check_names([f for f in functions if isinstance(f, str)], found.orbit.angles, found.orbit.angles)
+    if reference is not None:
+        reference, functions = _image(reference, "reference"), [*functions, "constant"]
+    model = ChestModel(
+        space,
+        element or 5 * found.coarsest,
+        nodes,
+        still_wall,
+        None if mask is None else _image(mask, "mask"),
+        mesh,
+        space_functions,
+        **X.get("model", {}),
+    )
+    search = partial(
+        Search,
+        model=model,
+        relaxed=relaxed_modes,
+        signal=None if signal is None else _varying(signal, "signal", frames),
+        time_functions=functions,
+        density=density,
+        known_volume=reference is not None,
+        regularisation=Regularisation(**X.get("reg", {})),
+        **X.get("search", {}),
+    )
+
+    def solver(relaxations: Sequence[float], smoothing: float) -> Callable[[Stage], Solver]:
+        if reference is not None:
+            return partial(GivenVolume, volume=reference[0], grid=reference[1])
+        return partial(SartSolver, relaxations=relaxations, smoothing=smoothing)
+
+    levels, steps = [], X.get("steps", FAST if request.fast else STANDARD)
+    finest = max(min(found.grid.spacing), pixel_size(request.scan.geometry).min())
+    for number, (share, iterations) in enumerate(steps):
+        spacing = max(share * found.coarsest, finest)
+        relaxations = (1, 1, 1, 0.5) if number == 0 else (1,)
+        levels.append(
+            found.coarse_level(
+                spacing,
+                solver(relaxations, X.get("tv", 0.1)),
+                estimator=search(covering(found.box, spacing), first=number == 0, last=number == len(steps) - 1),
+                iterations=iterations,
+                patience=2,
+                stall=X.get("stall", 0.01),
+                blur=X.get("blur", 0.6) if reference is None else 0.9,
+                passes=(2 * len(relaxations), 6),
+            )
+        )
+    relaxations = (1,) if request.fast else (1, 0.7, 0.4)
+    levels.append(found.final_level(solver(relaxations, total_variation), passes=(2 * len(relaxations), 0)))
+    return Schedule(found.scan, found.grid, levels, still(frames), found.warnings)
+
+
+def _varying(values: ArrayLike, name: str, frames: int) -> Array:
+    series = frozen(values, name, (None,))
+    if len(series) != frames:
+        raise InputError(f"{name} has {len(series)} values, but the scan {frames} frames")
+    if not np.ptp(series):
+        raise InputError(f"{name} is constant")
+    return series
+
+
+def _image(pair: tuple[Array, Grid], name: str) -> tuple[Array, Grid]:
+    if not (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], Grid)):
+        raise InputError(f"{name} must be a pair of an array [z, y, x] and its Grid")
+    return frozen(pair[0], name, pair[1].shape, np.float32), pair[1]

@@ -1,0 +1,45 @@
+"""The projections at a coarser scale."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..geometry import Geometry, pixel_positions
+from ..orbit import pixel_size
+from ..threads import in_parallel
+
+
+def binning(geometry: Geometry, voxel: float) -> tuple[int, int]:
+    """How many (rows, columns) to join so that a pixel at the isocentre is about as large as a voxel."""
+    rows, columns = np.clip(np.floor(voxel / pixel_size(geometry) + 0.4), 1, geometry.shape).astype(int)
+    return int(rows), int(columns)
+
+
+def binned_geometry(geometry: Geometry, factors: tuple[int, int]) -> Geometry:
+    """Pixels that do not fill a bin are dropped, equally at both ends."""
+    (rows, columns), (down, across) = geometry.shape, factors
+    first = pixel_positions(geometry, rows % down // 2 + (down - 1) / 2, columns % across // 2 + (across - 1) / 2)
+    return replace(
+        geometry,
+        first_pixel=first,
+        column_step=geometry.column_step * across,
+        row_step=geometry.row_step * down,
+        shape=(rows // down, columns // across),
+    )
+
+
+def binned_projections(projections: Array, factors: tuple[int, int], blur: float = 0.0) -> Array:
+    """Means over bins, after a Gaussian filter whose standard deviation is `blur` bins."""
+    if factors == (1, 1) and not blur:
+        return projections
+    down, across = (_bin_matrix(n, factor, blur) for n, factor in zip(projections.shape[1:], factors, strict=True))
+    chunks = np.array_split(projections, -(-len(projections) // 32))
+    return np.concatenate(in_parallel(lambda chunk: down @ chunk @ across.T, chunks))
+
+
+def _bin_matrix(count: int, factor: int, blur: float) -> Array:
+    smooth = ndimage.gaussian_filter1d(np.eye(count), blur * factor, axis=0, mode="nearest") if blur else np.eye(count)
+    kept = smooth[count % factor // 2 :][: count // factor * factor]
+    return kept.reshape(-1, factor, count).mean(1).astype(np.float32)

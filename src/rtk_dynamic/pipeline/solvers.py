@@ -1,0 +1,62 @@
+"""Volume solvers, as the multiscale loop calls them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..grid import Grid, resample
+from ..metrics import soft_tissue
+from ..motion.model import Motion
+from ..reconstruction.sart import Sart
+from ..reconstruction.total_variation import denoise
+from .schedule import Stage
+
+
+class SartSolver:
+    """Settles with one pass for each of `relaxations`; refreshes with one half of the views, then with the other.
+
+    `smoothing` is the weight of total variation before each later pass, as a share of soft tissue's attenuation.
+    """
+
+    def __init__(self, stage: Stage, relaxations: Sequence[float], smoothing: float = 0.0) -> None:
+        self._sart = Sart(stage.projector, stage.backend, support=stage.support)
+        self._projections, self._relaxations, self._smoothing = stage.projections, relaxations, smoothing
+        self._refreshed = 0
+
+    def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:
+        for done, relaxation in enumerate(self._relaxations):
+
+            def on_subset(share: float, done: int = done) -> None:
+                tick((done + share) / len(self._relaxations))
+
+            start = None if volume is None else self._smooth(volume, relaxation)
+            volume = self._sart.run(self._projections, motion, [relaxation], start, on_subset=on_subset)
+        assert volume is not None
+        return volume
+
+    def refresh(self, volume: Array, motion: Motion) -> Array:
+        self._refreshed += 1
+        half = slice(self._refreshed % 2, None, 2) if len(self._sart.subsets) > 16 else slice(None)
+        return self._sart.run(self._projections, motion, [1], self._smooth(volume, 1), subsets=half)
+
+    def _smooth(self, volume: Array, relaxation: float) -> Array:
+        weight = self._smoothing and self._smoothing * relaxation * soft_tissue(volume)
+        return denoise(volume, weight) if weight else volume
+
+
+class GivenVolume:
+    """A reference volume that the user has, made as blurred as the level's projections are. It is never changed."""
+
+    def __init__(self, stage: Stage, volume: Array, grid: Grid) -> None:
+        # Variances in voxels²: the projections' filter and bins, less the projector's own two interpolations.
+        variance = max(stage.blur**2 + 1 / 12 - 1 / 4 - 1 / 6, 0)
+        widths = np.sqrt(variance) * np.divide(stage.grid.spacing, grid.spacing)[::-1]
+        self._volume = resample(ndimage.gaussian_filter(volume, widths, mode="nearest"), grid, stage.grid)
+
+    def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:
+        return self._volume
+
+    def refresh(self, volume: Array, motion: Motion) -> Array:
+        return self._volume

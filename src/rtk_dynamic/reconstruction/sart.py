@@ -1,0 +1,109 @@
+"""Motion-compensated SART: Algorithm 1 of Jailin et al. 2021, with ordered subsets and the true adjoint."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..arrays import Array
+from ..geometry import Geometry
+from ..grid import Grid, resample
+from ..motion.model import Motion, still
+from ..orbit import orbit_of, pixel_size
+from ..projectors.interface import Projector, Backend
+from .weights import offset_weights, ray_lengths
+
+COVERAGE_VOXELS = 32  # along each axis; how often a voxel is seen varies slowly
+
+
+class Sart:
+    """f ← max(0, f + λ C⁻¹ Aᵀ R (p − A f)) for one subset of views after another.
+
+    A projects through the moved volume. R divides by ray lengths and weights an offset panel. C bounds Aᵀ1 for every
+    subset. With `ramp`, R also raises the fine detail, which the views of a subset do not share, so that a large subset
+    converges like that many single views; this needs an arc of 180° or more. Outside `support` the volume stays empty.
+    """
+
+    def __init__(
+        self,
+        projector: Projector,
+        backend: Backend,
+        *,
+        support: Array | None = None,
+        subset_size: int = 16,
+        ramp: bool = True,
+    ) -> None:
+        self.projector, geometry, grid = projector, projector.geometry, projector.grid
+        orbit = orbit_of(geometry)
+        self.subsets = ordered_subsets(len(geometry), subset_size)
+        weights = offset_weights(orbit)
+        self._ray_scale = np.sqrt(weights / np.maximum(ray_lengths(geometry, grid), np.float32(max(grid.spacing))))
+        # In the projector's own memory order, which every later volume inherits.
+        self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
+        self._voxel_scale[...] = (1 if support is None else support) / coverage(
+            backend, geometry, grid, weights, self.subsets
+        )
+        self._across = orbit.across
+        count, pitch = geometry.shape[orbit.across - 1], pixel_size(geometry)[orbit.across - 1]
+        diameter = max(np.multiply(grid.size, grid.spacing))
+        gain = min(map(len, self.subsets)) / 2 if ramp and orbit.arc > 0.99 * np.pi else 1
+        self._gains = np.clip(fft.rfftfreq(2 * count, pitch) * diameter, 1, max(gain, 1)).astype(np.float32)
+
+    def run(
+        self,
+        projections: Array,
+        motion: Motion,
+        relaxations: Sequence[float],
+        start: Array | None = None,
+        *,
+        subsets: slice = slice(None),
+        positive: bool = True,
+        on_subset: Callable[[float], None] = lambda done: None,
+    ) -> Array:
+        """The volume [z, y, x] after one pass over all views for each λ. `on_subset` gets the share that is done."""
+        volume = np.zeros_like(self._voxel_scale)
+        if start is not None:
+            volume[...] = start
+            volume *= self._voxel_scale > 0
+        steps = [(relaxation, views) for relaxation in relaxations for views in self.subsets[subsets]]
+        for done, (relaxation, views) in enumerate(steps, 1):
+            residual = projections[views] - self.projector.forward(volume, motion, views)
+            scale = self._ray_scale[views]
+            update = self.projector.back(
+                np.float32(relaxation) * scale * self._raise_detail(scale * residual), motion, views
+            )
+            update *= self._voxel_scale
+            volume += update
+            if positive:
+                np.maximum(volume, 0, out=volume)
+            on_subset(done / len(steps))
+        return volume
+
+    def _raise_detail(self, images: Array) -> Array:
+        if self._gains.max() == 1:
+            return images
+        lines = np.moveaxis(images, self._across, 2)
+        count = lines.shape[2]
+        return np.moveaxis(fft.irfft(fft.rfft(lines, 2 * count) * self._gains)[..., :count], 2, self._across)
+
+
+def ordered_subsets(count: int, size: int) -> list[Array]:
+    """Interleaved subsets of about `size` views, in golden-ratio order so that each differs much from the last."""
+    number = -(-count // size)
+    order = np.argsort(np.argsort(np.arange(number) * (np.sqrt(5) - 1) / 2 % 1))
+    return [np.arange(first, count, number) for first in order]
+
+
+def coverage(backend: Backend, geometry: Geometry, grid: Grid, weights: Array, subsets: list[Array]) -> Array:
+    """The largest back projection of the ray weights over the subsets, [z, y, x], found on a coarser grid."""
+    size = np.minimum(grid.size, COVERAGE_VOXELS)
+    spacing = np.multiply(grid.size, grid.spacing) / size
+    coarse = Grid(size, spacing, grid.bounds[0] + (spacing - grid.spacing) / 2)
+    projector, motion = backend(geometry, coarse), still(len(geometry))
+    largest = np.zeros(coarse.shape, np.float32)
+    for views in subsets:
+        images = np.broadcast_to(weights[views], (len(views), *geometry.shape))
+        np.maximum(largest, projector.back(images, motion, views), out=largest)
+    # Motion carries voxels into better covered places, and barely seen voxels must not take huge steps.
+    largest = np.maximum(ndimage.maximum_filter(largest, 3), max(0.3 * largest.max(), 1e-12))
+    return resample(largest * np.float32(coarse.count / grid.count), coarse, grid)
