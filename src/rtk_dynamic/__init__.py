@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .io.scans import read_scan
     from .io.signals import read_signal
     from .motion.model import Motion
-    from .pipeline.api import reconstruct
+    from .pipeline.api import estimate_motion, reconstruct
     from .pipeline.result import Result
     from .scan import Scan
 
@@ -28,6 +28,7 @@ __all__ = [
     "Motion",
     "Result",
     "Scan",
+    "estimate_motion",
     "read_points",
     "read_result",
     "read_scan",
@@ -44,6 +45,7 @@ _HOMES = {
     "Motion": "motion.model",
     "Result": "pipeline.result",
     "Scan": "scan",
+    "estimate_motion": "pipeline.api",
     "read_points": "io.points",
     "read_result": "io.results",
     "read_scan": "io.scans",

@@ -12,12 +12,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid, resample
 from ..metrics import gradient_norm, rms, smallest_jacobian
-from ..motion.model import still
+from ..motion.model import Motion, still
 from ..projectors.backends import backend_named
 from ..scan import Scan
 from ..threads import thread_count, using_threads
 from .checkpoint import Checkpoint
-from .cost import WORK_A_SECOND, Progress, check_memory, memory_bytes, pass_work, total_work
+from .cost import WORK_A_SECOND, Progress, check_memory, level_work, memory_bytes, pass_work, total_work
 from .loop import prepare, run_levels
 from .methods import solver_named
 from .presets import schedule_of
@@ -67,6 +67,30 @@ def reconstruct(
     used = {"preset": _preset_name(preset, options), "spacing": grid.spacing, "size": grid.size, "origin": grid.origin}
     result.metrics["settings"] = {name: _described(value) for name, value in (settings | used).items()}
     return result
+
+
+def estimate_motion(
+    scan: Scan,
+    volume: ArrayLike,
+    grid: Grid,
+    *,
+    backend: str = "fused",
+    threads: int | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    **settings: Any,
+) -> Motion:
+    """The motion that takes a given reference volume [z, y, x] to every view of a scan, by P-DVC alone.
+
+    The settings are those of `reconstruct`.
+    """
+    with using_threads(threads):
+        settings = {"spacing": grid.spacing, "reference": (volume, grid)} | settings
+        schedule = _schedule(scan, backend=backend, **settings)
+        levels = [level for level in schedule.levels if level.estimator]
+        meter = Progress(sum(sum(level_work(level, len(scan))) for level in levels), progress)
+        motion = run_levels(schedule.scan, backend_named(backend), levels, schedule.motion, meter).motion
+    meter.finish()
+    return motion
 
 
 def plan(scan: Scan, *, threads: int | None = None, **settings: Any) -> Plan:
