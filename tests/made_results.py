@@ -39,11 +39,11 @@ def thorax_result(spacing=(8.0, 7.0, 6.0)):
 
 
 def write_tiny_scan(folder, seed=0):
-    """A half-fan XVI export of 48 frames of 32 × 32 pixels."""
-    angles = np.arange(48) * 7.5 - 180
-    thorax = Thorax(irregular_breathing(np.arange(48) * 0.4, seed=seed))
-    scan = thorax.scan(xvi_geometry(angles, 32, u_centre=115), seed=seed)
-    return write_xvi(folder, scan.projections, angles, u_centre=115, frame_ms=400)
+    """An XVI export of 64 frames of 48 × 48 pixels, with breaths deep enough to be found in so few."""
+    angles = np.arange(64) * 360 / 64 - 180
+    thorax = Thorax(2.5 * irregular_breathing(np.arange(64) * 0.4, seed=seed))
+    scan = thorax.scan(xvi_geometry(angles, 48), seed=seed)
+    return write_xvi(folder, scan.projections, angles, frame_ms=400)
 
 
 def contents(folder):

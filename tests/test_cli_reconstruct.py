@@ -37,7 +37,7 @@ def test_the_folder_holds_the_documented_files_and_nothing_else(finished):
     metrics = json.loads((finished / "metrics.json").read_text())
     assert {"format_version", "residual_rms", "gradient_norm", "settings", "versions"} <= set(metrics)
     result = read_result(finished)
-    assert (result.frame_of_reference, len(result.motion), result.grid.spacing) == ("lps", 48, (16, 16, 16))
+    assert (result.frame_of_reference, len(result.motion), result.grid.spacing) == ("lps", 64, (16, 16, 16))
 
 
 def test_a_dropped_frame_is_reported_without_naming_the_patient(scan, tmp_path, capsys):
@@ -46,7 +46,7 @@ def test_a_dropped_frame_is_reported_without_naming_the_patient(scan, tmp_path, 
     flags = ["--size", "9,8,7", "--origin", "-60,-50,-40", "--patient-position", "ffs"]
     assert main(["reconstruct", copy, "-o", tmp_path / "result", *TINY, *flags]) == 0
     result, said = read_result(tmp_path / "result"), "".join(capsys.readouterr())
-    assert len(result.motion) == 47 and result.grid == Grid((9, 8, 7), 16, (-60, -50, -40))
+    assert len(result.motion) == 63 and result.grid == Grid((9, 8, 7), 16, (-60, -50, -40))
     assert result.metrics["scan"]["patient_position"] == "FFS"
     assert result.metrics["warnings"] and all(said.count(f"warning: {w}") == 1 for w in result.metrics["warnings"])
     written = said.encode() + b"".join(contents(tmp_path / "result").values())
@@ -79,6 +79,7 @@ def test_resume_reaches_the_same_result(scan, finished, tmp_path, monkeypatch, c
     assert "continuing after level" in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["result"]
     resumed, whole = read_result(tmp_path / "result"), read_result(finished)
+    assert whole.motion.modes.any(), "without motion, the comparison would prove little"
     np.testing.assert_allclose(resumed.volume, whole.volume, atol=2e-5)
     np.testing.assert_allclose(resumed.track([[-80, 12, -18]], 0), whole.track([[-80, 12, -18]], 0), atol=0.01)
     assert len(resumed.metrics["convergence"]) == len(whole.metrics["convergence"])
@@ -113,16 +114,16 @@ def test_info_foretells_the_run(scan, finished, capsys):
     assert main(["info", scan, *TINY]) == 0
     said = capsys.readouterr()
     rows = dict(map(str.strip, line.split("  ", 1)) for line in said.out.splitlines() if line)
-    assert rows["frames"] == "48" and rows["voxels"] == ", ".join(map(str, read_result(finished).grid.size))
+    assert rows["frames"] == "64" and rows["voxels"] == ", ".join(map(str, read_result(finished).grid.size))
     assert "GiB" in rows["memory"] and "roughly" in rows["time"]
     assert not any(secret in said.out + said.err for secret in SECRETS)
 
 
 def test_a_small_demo_draws_before_and_after(tmp_path, monkeypatch, capsys):
-    for name, value in {"VIEWS": 64, "PIXELS": (24, 32), "SPACING": 16.0, "SIZE": (22, 16, 16)}.items():
+    for name, value in {"VIEWS": 48, "PIXELS": (24, 32), "SPACING": 16.0, "SIZE": (22, 16, 16)}.items():
         monkeypatch.setattr(demo, name, value)
     assert main(["demo", "-o", tmp_path]) == 0
-    assert "landmark error" in capsys.readouterr().out and len(read_result(tmp_path).motion) == 64
+    assert "landmark error" in capsys.readouterr().out and len(read_result(tmp_path).motion) == 48
     with Image.open(tmp_path / "before-after.png") as picture:
         assert all(half.std() > 30 for half in np.split(np.asarray(picture), 2))
 
@@ -133,7 +134,7 @@ def test_every_option_of_the_readers_has_a_flag():
 
 def test_doubts_about_a_signal_are_kept_without_its_name(scan, tmp_path):
     file = tmp_path / f"{PATIENT['LastName']}.csv"
-    file.write_text("time,amplitude\n" + "".join(f"{100 + t},{np.sin(t):.3f}\n" for t in np.arange(0, 30, 0.25)))
+    file.write_text("time,amplitude\n" + "".join(f"{100 + t},{np.sin(t):.3f}\n" for t in np.arange(0, 40, 0.25)))
     command = ["info", str(scan), "--signal", str(file)]
     read, _ = read_inputs(build_parser().parse_args(command))
     assert any(warning.startswith("the signal file: ") for warning in read.warnings)

@@ -39,7 +39,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, identity: dict[str, Any
     arrays = {
         "identity": json.dumps(identity),
         "levels_done": checkpoint.levels_done,
-        "record": json.dumps(checkpoint.record),
+        "record": json.dumps(checkpoint.record, default=plain),
         "volume": checkpoint.volume,
         **grid_arrays(checkpoint.grid, "grid"),
         **motion_arrays(checkpoint.motion),
