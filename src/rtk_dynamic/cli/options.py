@@ -54,6 +54,7 @@ SETTINGS: Flags = {
     "spacing": flag("S|SX,SY,SZ", "the voxel size in mm", numbers(float, 1, 3)),
     "size": flag("NX,NY,NZ", "the number of voxels (default: the field of view)", numbers(int, 1, 3)),
     "origin": flag("X,Y,Z", "the centre of the first voxel in mm (default: a centred volume)", numbers(float, 3)),
+    "layers": flag("N", "tomosynthesis: the number of layers that slide over each other", int),
     "quality": flag("standard|fast", "fast gives up some accuracy for time (default: standard)"),
     "method": flag("NAME", "the solver of the final volume (default: the preset's)"),
     "backend": flag("fused|rtk|rtk-cuda", "the projectors (default: fused)"),
