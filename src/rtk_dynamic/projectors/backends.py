@@ -6,7 +6,7 @@ from .interface import Backend
 
 def backend_named(name: str) -> Backend:
     if name == "fused":
-        from .fused.projector import FusedProjector
+        from .fused.slices import fused_projector
 
-        return FusedProjector
+        return fused_projector
     raise InputError(f"there is no back end {name!r}; choose fused")
