@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from .io.results import read_result, write_result
     from .io.scans import read_scan
     from .io.signals import read_signal
+    from .motion.from_fields import motion_from_fields, motion_from_phases, motion_from_transforms
     from .motion.model import Motion
     from .pipeline.api import estimate_motion, reconstruct
+    from .pipeline.compensation import compensate
+    from .pipeline.operator import projection_operator
     from .pipeline.result import Result
     from .scan import Scan
 
@@ -28,7 +31,12 @@ __all__ = [
     "Motion",
     "Result",
     "Scan",
+    "compensate",
     "estimate_motion",
+    "motion_from_fields",
+    "motion_from_phases",
+    "motion_from_transforms",
+    "projection_operator",
     "read_points",
     "read_result",
     "read_scan",
@@ -45,7 +53,12 @@ _HOMES = {
     "Motion": "motion.model",
     "Result": "pipeline.result",
     "Scan": "scan",
+    "compensate": "pipeline.compensation",
     "estimate_motion": "pipeline.api",
+    "motion_from_fields": "motion.from_fields",
+    "motion_from_phases": "motion.from_fields",
+    "motion_from_transforms": "motion.from_fields",
+    "projection_operator": "pipeline.operator",
     "read_points": "io.points",
     "read_result": "io.results",
     "read_scan": "io.scans",

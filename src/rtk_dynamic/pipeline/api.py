@@ -19,8 +19,8 @@ from ..threads import thread_count, using_threads
 from .checkpoint import Checkpoint
 from .cost import WORK_A_SECOND, Progress, check_memory, level_work, memory_bytes, pass_work, total_work
 from .loop import prepare, run_levels
-from .methods import solver_named
-from .presets import schedule_of
+from .methods import with_method
+from .presets import options_of, schedule_of
 from .result import Result
 from .schedule import Request, Schedule, Stage
 
@@ -122,11 +122,14 @@ def _schedule(
         raise InputError(f"quality must be standard or fast, not {quality!r}")
     request = Request(scan, backend_named(backend), spacing, size, origin, quality == "fast")
     given = {name: value for name, value in options.items() if value is not None}
-    schedule = schedule_of(_preset_name(preset, options), request, given)
+    name = _preset_name(preset, options)
+    if method is not None and "method" in options_of(name):  # its other levels depend on the method
+        return schedule_of(name, request, given | {"method": method})
+    schedule = schedule_of(name, request, given)
     if method is None:
         return schedule
     *coarse, last = schedule.levels
-    return replace(schedule, levels=[*coarse, replace(last, solver=solver_named(method))])
+    return replace(schedule, levels=[*coarse, with_method(last, method)])
 
 
 def _run(

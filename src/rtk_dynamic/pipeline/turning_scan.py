@@ -50,7 +50,8 @@ class Survey:
         return Level(aligned(self.grid, self.box), solver, **{"bins": bins, "support": self.support} | details)
 
 
-def survey(request: Request) -> Survey:
+def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
+    """`carve` finds the support, with the arguments of `hull`."""
     scan, orbit = request.scan, orbit_of(request.scan.geometry)
     warnings = check_arc(orbit)
     coarsest = 8.0 * min(1.0, orbit.radius / 100)
@@ -63,7 +64,7 @@ def survey(request: Request) -> Survey:
         scan, projections = replace(scan, projections=scan.projections - np.float32(air)), projections - np.float32(air)
     bounds, radius = reach_of_rays(scan, orbit)
     coarse = filling(bounds, coarsest)
-    support = hull(request.backend, geometry, projections, coarse, orbit.axis, radius)
+    support = carve(request.backend, geometry, projections, coarse, orbit.axis, radius)
     if not support.any():
         raise InputError("the projections show nothing but air; they must be line integrals, ln(I0 / I)")
     return Survey(scan, orbit, grid, around(support, coarse, geometry, orbit), (coarse, support), coarsest, warnings)

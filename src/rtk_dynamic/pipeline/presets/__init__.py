@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -13,11 +14,18 @@ def preset_names() -> list[str]:
     return [module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__)]
 
 
-def schedule_of(preset: str, request: Request, options: dict[str, Any]) -> Schedule:
+def _function(preset: str) -> Callable[..., Schedule]:
     if preset not in preset_names():
         raise InputError(f"there is no preset {preset!r}; choose from {', '.join(preset_names())}")
-    schedule = import_module(f".{preset.replace('-', '_')}", __name__).schedule
-    known = list(inspect.signature(schedule).parameters)[1:]
+    return import_module(f".{preset.replace('-', '_')}", __name__).schedule
+
+
+def options_of(preset: str) -> list[str]:
+    return list(inspect.signature(_function(preset)).parameters)[1:]
+
+
+def schedule_of(preset: str, request: Request, options: dict[str, Any]) -> Schedule:
+    schedule, known = _function(preset), options_of(preset)
     for name in options:
         if name not in known:
             raise InputError(f"the preset {preset} has no option {name!r}; it has {', '.join(known) or 'none'}")
