@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from .errors import InputError
     from .geometry import Geometry
     from .grid import Grid
+    from .io.given_motion import read_motion
     from .io.points import read_points
     from .io.results import read_result, write_result
+    from .io.rtk_scans import write_scan
     from .io.scans import read_scan
     from .io.signals import read_signal
     from .motion.from_fields import motion_from_fields, motion_from_phases, motion_from_transforms
@@ -37,12 +39,14 @@ __all__ = [
     "motion_from_phases",
     "motion_from_transforms",
     "projection_operator",
+    "read_motion",
     "read_points",
     "read_result",
     "read_scan",
     "read_signal",
     "reconstruct",
     "write_result",
+    "write_scan",
 ]
 
 # Names load on first use, so that `--help` does not wait for NumPy, Numba or ITK.
@@ -59,12 +63,14 @@ _HOMES = {
     "motion_from_phases": "motion.from_fields",
     "motion_from_transforms": "motion.from_fields",
     "projection_operator": "pipeline.operator",
+    "read_motion": "io.given_motion",
     "read_points": "io.points",
     "read_result": "io.results",
     "read_scan": "io.scans",
     "read_signal": "io.signals",
     "reconstruct": "pipeline.api",
     "write_result": "io.results",
+    "write_scan": "io.rtk_scans",
 }
 
 

@@ -56,7 +56,13 @@ SETTINGS: Flags = {
     "origin": flag("X,Y,Z", "the centre of the first voxel in mm (default: a centred volume)", numbers(float, 3)),
     "layers": flag("N", "tomosynthesis: the number of layers that slide over each other", int),
     "quality": flag("standard|fast", "fast gives up some accuracy for time (default: standard)"),
-    "method": flag("NAME", "the solver of the final volume (default: the preset's)"),
+    "method": flag("sart|sirt|lsqr|fdk", "the solver of the final volume (default: the preset's)"),
+    "iterations": flag("N", "known-motion, optical-flow: that solver's passes over the views", int),
+    "depth": flag("N", "optical-flow: how often the resolution is halved for the first level", int),
+    "flow_weight": flag("LAMBDA", "optical-flow: the weight of smoothness (default: cross-validated)", float),
+    "refine": flag("N", "optical-flow: the most P-DVC iterations that refine the flow; 0 for none", int),
+    "at_frame": flag("K", "optical-flow: the frame whose state is reconstructed (default: the middle)", int),
+    "window": flag("N", "optical-flow: the volume is made of the N nearest scans (default: all)", int),
     "backend": flag("fused|rtk|rtk-cuda", "the projectors (default: fused)"),
     "threads": flag("N", "the number of cores to use (default: all)", int),
 }
@@ -66,6 +72,12 @@ SETTINGS: Flags = {
 SIGNAL: Flags = {
     "signal": flag("FILE", "a breathing signal (default: found in the projections)", Path),
     "signal_start": flag("SECONDS", "the time of the first frame on the signal's own clock", float),
+}
+
+# The file and the direction of `read_motion`.
+MOTION: Flags = {
+    "motion": flag("PATH", "a known motion: a result, a 4D field with phases in --signal, or transforms", Path),
+    "motion_direction": flag("from-reference|to-reference", "where fields and transforms lead (default: from)"),
 }
 
 # Keywords of `read_scan` that go on to RTK's ProjectionsReader.
@@ -94,7 +106,7 @@ RTK_READER: Flags = {
 def add_scan_flags(parser: ArgumentParser, *, without: Container[str] = ()) -> None:
     groups = {
         "reading the scan": READING,
-        "reconstruction": SETTINGS | SIGNAL,
+        "reconstruction": SETTINGS | SIGNAL | MOTION,
         "other scanners' files, with --geometry (as in RTK's applications)": RTK_READER,
     }
     for title, flags in groups.items():
@@ -115,20 +127,32 @@ def scan_path(options: Namespace) -> Path:
 
 
 def input_paths(options: Namespace) -> list[Path]:
-    values = given(options, READING | SETTINGS | SIGNAL).values()
+    values = given(options, READING | SETTINGS | SIGNAL | MOTION).values()
     return [scan_path(options), *(value for value in values if isinstance(value, Path))]
 
 
 def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
-    """The scan, and the settings with their files read. Doubts about the signal join the scan's warnings."""
+    """The scan, and the settings with their files read. Doubts about these files join the scan's warnings."""
+    from ..io.given_motion import read_motion
     from ..io.scans import read_scan
     from ..io.signals import read_signal
 
-    signal = given(options, SIGNAL)
+    signal, motion = given(options, SIGNAL), given(options, MOTION)
+    if motion and "motion" not in motion:
+        raise InputError("--motion-direction needs --motion")
+    if motion and "signal_start" in signal:
+        raise InputError("with --motion, --signal holds one phase for each frame, so --signal-start does not apply")
     if signal and "signal" not in signal:
         raise InputError("--signal-start needs --signal")
     scan, settings = read_scan(options.scan, **given(options, READING | RTK_READER)), given(options, SETTINGS)
-    if signal:
+    if motion:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            settings["motion"] = read_motion(
+                options.motion, scan, phases=options.signal, direction=options.motion_direction
+            )
+        scan = replace(scan, warnings=(*scan.warnings, *(str(each.message) for each in caught)))
+    elif signal:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             settings["signal"] = read_signal(options.signal, scan, start=options.signal_start)

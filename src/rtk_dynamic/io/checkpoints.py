@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import frozen
 from ..errors import InputError
+from ..motion.model import Motion
 from ..pipeline.checkpoint import Checkpoint
 from ..scan import Scan
 from .archives import grid_arrays, grid_from, open_archive, write_archive
@@ -30,6 +31,8 @@ def run_identity(scan: Scan, settings: dict[str, Any]) -> dict[str, Any]:
     times = [] if scan.times is None else [scan.times]
     identity = {name: digest(value) if isinstance(value, np.ndarray) else value for name, value in settings.items()}
     identity.pop("threads", None)
+    if isinstance(motion := settings.get("motion"), Motion):
+        identity["motion"] = digest(motion.modes, motion.amplitudes, motion.lattice.bounds, np.array(motion.tissue))
     return plain(identity) | {
         "scan": digest(scan.projections, g.source, g.first_pixel, g.column_step, g.row_step, *times)
     }

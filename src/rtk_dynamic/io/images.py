@@ -30,16 +30,30 @@ def read_image(path: PathLike) -> tuple[Array, Grid]:
     Flipped or exchanged axes are put in order, so that every value stays at its place in space.
     """
     with naming(path):
-        image = read_oriented(Path(path))
-        signs = np.rint(image.direction)
-        if not np.allclose(image.direction, signs, atol=1e-4) or not np.array_equal(signs @ signs.T, np.eye(3)):
-            raise InputError("its axes are oblique; resample it onto an axis-aligned grid first")
-        stored = np.abs(signs).argmax(1)  # the stored axis that runs along x, y and z
-        size, spacing = np.array(image.values.shape[2::-1])[stored], image.spacing[stored]
-        backwards = signs.sum(1) < 0
-        values = image.values.transpose(*(2 - stored[::-1]), *range(3, image.values.ndim))
-        values = np.flip(values, tuple(2 - np.flatnonzero(backwards)))
-        return np.ascontiguousarray(values), Grid(size, spacing, image.origin - backwards * (size - 1) * spacing)
+        return _on_grid(read_oriented(Path(path)))
+
+
+def read_series(path: Path) -> tuple[Array, Grid]:
+    """A 4D image as values [volume, z, y, x] or [volume, z, y, x, component], and their grid. See `read_image`."""
+    images = None
+    with naming(path):
+        if path.suffix.lower() in metaimage.SUFFIXES:
+            with suppress(metaimage.UnusualMetaImage):
+                images = metaimage.read_metaimage_series(path)
+        volumes, grids = zip(*map(_on_grid, images or itk_formats.read_series(path)), strict=True)
+    return np.array(volumes), grids[0]
+
+
+def _on_grid(image: Image) -> tuple[Array, Grid]:
+    signs = np.rint(image.direction)
+    if not np.allclose(image.direction, signs, atol=1e-4) or not np.array_equal(signs @ signs.T, np.eye(3)):
+        raise InputError("its axes are oblique; resample it onto an axis-aligned grid first")
+    stored = np.abs(signs).argmax(1)  # the stored axis that runs along x, y and z
+    size, spacing = np.array(image.values.shape[2::-1])[stored], image.spacing[stored]
+    backwards = signs.sum(1) < 0
+    values = image.values.transpose(*(2 - stored[::-1]), *range(3, image.values.ndim))
+    values = np.flip(values, tuple(2 - np.flatnonzero(backwards)))
+    return np.ascontiguousarray(values), Grid(size, spacing, image.origin - backwards * (size - 1) * spacing)
 
 
 def write_image(path: PathLike, array: Array, grid: Grid, *, overwrite: bool = True) -> None:

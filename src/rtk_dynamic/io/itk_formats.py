@@ -35,6 +35,15 @@ def read(path: Path) -> Image:
         return read_metaimage(Path(scratch, "image.mha"))
 
 
+def read_series(path: Path) -> list[Image]:
+    """The volumes of a 4D image in a format that ITK reads."""
+    path.open("rb").close()
+    _image_io(path)
+    with tempfile.TemporaryDirectory() as scratch:
+        _run_child("read series", path, Path(scratch))
+        return [read_metaimage(file) for file in sorted(Path(scratch).iterdir())]
+
+
 def write(path: Path, image: Image) -> None:
     """Write in a format that keeps the image's place in space."""
     if _image_io(path) == "TIFFImageIO":
@@ -59,8 +68,8 @@ def _run_child(action: str, path: Path, exchange: Path) -> None:
     if child.returncode == _REFUSED:
         raise InputError(child.stdout.decode(errors="replace").splitlines()[-1])
     if child.returncode:  # ITK's own text is long and holds the whole path
-        cause = "it is cut short, damaged or of an unusual kind" if action == "read" else "the disk may be full"
-        raise InputError(f"ITK could not {action} it; {cause}")
+        cause = "it is cut short, damaged or of an unusual kind" if action != "write" else "the disk may be full"
+        raise InputError(f"ITK could not {action.split()[0]} it; {cause}")
 
 
 def _child_read(path: Path) -> Image:
@@ -88,6 +97,26 @@ def _child_read(path: Path) -> Image:
     small = {"unsigned_char": "u1", "char": "i1", "unsigned_short": "u2", "short": "i2"}
     dtype = small.get(io.GetComponentTypeAsString(io.GetComponentType()), image.values.dtype)
     return Image(image.values.astype(dtype), image.spacing, image.origin, image.direction)
+
+
+def _child_read_series(path: Path) -> list[Image]:
+    import itk
+
+    io = getattr(itk, _image_io(path)).New()
+    io.SetFileName(str(path))
+    io.ReadImageInformation()
+    if io.GetNumberOfDimensions() != 4:
+        raise InputError(f"has {io.GetNumberOfDimensions()} dimensions, not 4")
+    columns, rows, slices, count = map(io.GetDimensions, range(4))
+    check_size((count * slices, rows, columns), 4 * io.GetNumberOfComponents())
+    if _image_io(path) == "NiftiImageIO":
+        _check_nifti_length(path, io.GetImageSizeInBytes())
+    reader = itk.ImageFileReader[itk.VectorImage[itk.F, 4]].New()
+    reader.SetImageIO(io)
+    reader.SetFileName(str(path))
+    reader.Update()
+    whole = from_itk(reader.GetOutput())
+    return [Image(each, whole.spacing[:3], whole.origin[:3], whole.direction[:3, :3]) for each in whole.values]
 
 
 def _check_nifti_length(path: Path, needed: int) -> None:
@@ -133,6 +162,9 @@ if __name__ == "__main__":
     try:
         if sys.argv[1] == "read":
             write_metaimage(exchanged, _child_read(file))
+        elif sys.argv[1] == "read series":
+            for number, volume in enumerate(_child_read_series(file)):
+                write_metaimage(exchanged / f"{number:06}.mha", volume)
         else:
             _child_write(file, read_metaimage(exchanged))
     except InputError as refusal:

@@ -56,21 +56,30 @@ class UnusualMetaImage(InputError):
 
 def read_metaimage(path: Path) -> Image:
     """A 2D or 3D image in its stored number type; a 2D one becomes a single slice."""
+    return _read_volumes(path, (2, 3))[0]
+
+
+def read_metaimage_series(path: Path) -> list[Image]:
+    """The volumes of a 4D image."""
+    return _read_volumes(path, (4,))
+
+
+def _read_volumes(path: Path, allowed: tuple[int, ...]) -> list[Image]:
     with path.open("rb") as stream:
         header = _read_header(stream)
         start = stream.tell()
     (dimensions,) = _whole_numbers(header, "NDims", 1)
-    if dimensions not in (2, 3):
-        raise InputError(f"has {dimensions} dimensions, not 2 or 3")
-    shape = (1, *_whole_numbers(header, "DimSize", dimensions)[::-1])[-3:]
+    if dimensions not in allowed:
+        raise InputError(f"has {dimensions} dimensions, not {' or '.join(map(str, allowed))}")
+    count, *shape = (1, 1, *_whole_numbers(header, "DimSize", dimensions)[::-1])[-4:]
     (components,) = _whole_numbers(header, "ElementNumberOfChannels", 1, [1])
     code = _TYPES.get(header.get("elementtype", "").upper().removesuffix("_ARRAY"))
     if code is None or components < 1:
         raise InputError("has no known ElementType")
     dtype = np.dtype((">" if _is_true(header, "binarydatabyteordermsb") else "<") + code)
-    check_size(shape, dtype.itemsize * components)
+    check_size((max(count, 0) * shape[0], *shape[1:]), dtype.itemsize * components)
 
-    spacing, origin, direction = np.ones(3), np.zeros(3), np.eye(3)
+    spacing, origin, direction = np.ones(4), np.zeros(4), np.eye(4)
     pitch = "ElementSpacing" if "elementspacing" in header else "ElementSize"
     spacing[:dimensions] = _numbers(header, pitch, dimensions, [1] * dimensions)
     origin[:dimensions] = _numbers(header, "Offset", dimensions, [0] * dimensions)
@@ -79,11 +88,11 @@ def read_metaimage(path: Path) -> Image:
     if not spacing.all():
         raise InputError("has a spacing of zero")
 
-    values = _read_values(path, start, header, dtype, prod(shape) * components)
+    values = _read_values(path, start, header, dtype, count * prod(shape) * components)
     if not dtype.isnative:
         values = values.byteswap(inplace=True).view(dtype.newbyteorder())
-    values = values.reshape(shape if components == 1 else (*shape, components))
-    return Image(values, np.abs(spacing), origin, direction * np.sign(spacing))
+    volumes = values.reshape(count, *(shape if components == 1 else (*shape, components)))
+    return [Image(each, np.abs(spacing[:3]), origin[:3], (direction * np.sign(spacing))[:3, :3]) for each in volumes]
 
 
 def write_metaimage(path: Path, image: Image) -> None:

@@ -104,10 +104,13 @@ def inverse_fields(fields: Array, grid: Grid, mixtures: Array) -> tuple[Grid, Ar
     return lattice, np.array(in_parallel(inverse, mixtures))
 
 
-def principal_motion(lattice: Grid, fields: Array, weights: Array, tolerance: float | None = None) -> Motion:
+def principal_motion(
+    lattice: Grid, fields: Array, weights: Array, tolerance: float | None = None, region: Array | None = None
+) -> Motion:
     """u(t) = Σ_k weights[t, k] × fields[k] in the fewest modes, since each mode costs the projector time.
 
-    `fields` is [k, xyz, z, y, x]. What is left out moves no node by more than `tolerance` mm in any frame.
+    `fields` is [k, xyz, z, y, x]. What is left out moves no node by more than `tolerance` mm in any frame. If a `region`
+    [z, y, x] is given, only its nodes count.
     """
     if tolerance is None:
         tolerance = TOLERANCE * min(1.0, *lattice.spacing)
@@ -115,12 +118,13 @@ def principal_motion(lattice: Grid, fields: Array, weights: Array, tolerance: fl
         return still(len(weights))
     flat = fields.reshape(len(fields), -1)
     parts = np.array_split(flat, flat.size // 2**22 + 1, 1)
-    gram = sum(part.astype(float) @ part.T.astype(float) for part in parts)
+    counted = slice(None) if region is None or not region.any() else np.tile(region.ravel(), 3)
+    gram = sum(part.astype(float) @ part.T.astype(float) for part in np.array_split(flat[:, counted], len(parts), 1))
     in_time, triangle = np.linalg.qr(weights)
     turn = np.linalg.eigh(triangle @ gram @ triangle.T)[1][:, ::-1]
     amplitudes, mixing = in_time @ turn * np.sqrt(len(weights)), turn.T @ triangle / np.sqrt(len(weights))
     modes = np.hstack([(mixing @ part).astype(np.float32) for part in parts])
-    left_out = np.cumsum((np.abs(amplitudes) * np.abs(modes).max(1))[:, ::-1], 1).max(0)[::-1]
+    left_out = np.cumsum((np.abs(amplitudes) * np.abs(modes[:, counted]).max(1))[:, ::-1], 1).max(0)[::-1]
     count = int(np.sum(left_out > tolerance))
     if not count:
         return still(len(weights))

@@ -23,9 +23,9 @@ ALONG_RAY = np.linspace(0, 1, 7)
 class RayMap:
     """Where the rays through a `net` of pixels go; x of the net is the column and y the row.
 
-    `rim` [point, xyz] lies on the outermost moved rays. `moved` is the view under the affine part of the deformation, and
-    `rest` [xyz, 1, row, column] is how many pixels further each ray moves on that panel. `scales` [1, 1, row, column]
-    are c. `departure` is the largest distance in mm between the deformation and this form.
+    `rim` [point, xyz] lies on the outermost moved rays. `moved` is the view under the affine part of the deformation,
+    and `rest` [xyz, 1, row, column] is how many pixels further each ray moves on that panel. `scales` [1, 1, row,
+    column] are c. `departure` is the largest distance in mm between the deformation and this form.
     """
 
     net: Grid

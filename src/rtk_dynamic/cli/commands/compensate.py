@@ -1,0 +1,34 @@
+"""Turn a moving scan into that of a motionless volume, for motion that keeps rays straight."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ...errors import InputError
+from ..console import say, warn
+from ..destinations import keep_out_of
+from ..options import SETTINGS, add_scan_flags, input_paths, read_inputs
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER", help="the folder to make")
+    parser.add_argument("--tolerance", type=float, metavar="MM", help="the departure allowed (default: half a pixel)")
+    add_scan_flags(parser, without=({*SETTINGS} - {"threads"}) | {"signal_start"})
+
+
+def run(options: Namespace) -> None:
+    from ...io.atomic import check_output
+    from ...io.rtk_scans import write_scan
+
+    if options.motion is None:
+        raise InputError("compensate needs --motion")
+    keep_out_of(options.output, *input_paths(options))
+    check_output(options.output, folder=True)
+    scan, settings = read_inputs(options)
+
+    from ...pipeline.compensation import compensate  # slow to load, so only once the input has passed
+
+    virtual = compensate(scan, settings["motion"], tolerance=options.tolerance, threads=options.threads)
+    warn(virtual.warnings)
+    write_scan(virtual, options.output)
+    say(f"the motion departs from straight rays by {virtual.facts['departure_mm']:.3f} mm")
