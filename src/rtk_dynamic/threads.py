@@ -9,10 +9,13 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from .arrays import Array
 from .errors import InputError
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
+
+VOXELS_A_SLAB = 2**18
 
 _chosen: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -45,3 +48,9 @@ def in_parallel(work: Callable[[Job], Answer], jobs: Iterable[Job]) -> list[Answ
         return [work(job) for job in jobs]
     with ThreadPoolExecutor(workers) as pool:
         return list(pool.map(work, jobs))
+
+
+def in_slabs(work: Callable[[slice], object], volume: Array) -> None:
+    """`work` applied to slices that part the volume's first axis into slabs, each small enough for a core's cache."""
+    step = max(VOXELS_A_SLAB * len(volume) // volume.size, 1)
+    in_parallel(work, [slice(first, min(first + step, len(volume))) for first in range(0, len(volume), step)])

@@ -1,12 +1,15 @@
 """Whether the projections support a motion."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..motion.model import Motion
 from .misfit import Misfit
+
+QUICK = 2.0  # views
 
 
 def with_modes(motion: Motion, kept: list[int]) -> Motion:
@@ -24,8 +27,25 @@ def with_new_mode(motion: Motion, place: int, name: str, amplitude: Array) -> Mo
     )
 
 
-def gain(misfit: Misfit, volume: Array, motion: Motion, modes: list[int]) -> float:
-    """The share of the misfit that goes when these modes join the others. At 0 they explain nothing."""
-    others = with_modes(motion, [j for j in range(len(motion.modes)) if j not in modes])
-    after, before = (misfit.variance(misfit.residual(volume, each)) for each in (motion, others))
-    return float(1 - after / before)
+class Gain(NamedTuple):
+    """Shares of the misfit that some modes explain; at 0 they explain nothing.
+
+    `held_back` is over views that the fit in space has not seen. `quick` is over what changes within a few views,
+    which scatter and the volume's own errors hardly do.
+    """
+
+    held_back: float
+    quick: float
+
+
+def gains(misfit: Misfit, held_back: Array, volume: Array, motion: Motion, groups: list[list[int]]) -> list[Gain]:
+    """For each group of modes, the gain when it joins the other modes. The misfit must hold all views."""
+    unseen, quick = replace(misfit, views=held_back), replace(misfit, views_wide=QUICK)
+
+    def variances(left_out: list[int]) -> Array:
+        kept = with_modes(motion, [j for j in range(len(motion.modes)) if j not in left_out])
+        residual = misfit.residual(volume, kept)
+        return np.array([unseen.variance(residual[held_back]), quick.variance(residual)])
+
+    after = variances([])
+    return [Gain(*(1 - after / variances(group)).tolist()) for group in groups]

@@ -8,12 +8,13 @@ from scipy import ndimage
 
 from ..arrays import Array, along
 from ..motion.model import Motion
+from ..orbit import orbit_of
 from ..projectors.interface import Projector
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """W = w^½ H_time H_space w^½, with ray weights w and two filters H = I − Gaussian.
+    """W = H_time H_space. Each H takes a Gaussian mean away, and H_space also applies the ray weights w.
 
     Scatter, hardening, exposure and the volume's own errors change slowly from view to view and from pixel to pixel;
     the filters keep them from being read as motion. `views_wide` and `pixels_wide` are the Gaussians' standard
@@ -33,17 +34,12 @@ class Misfit:
     def weigh(self, images: Array) -> Array:
         """W r, for r [view, row, column]."""
         weighed = self.weigh_in_space(images)
-        return (
-            along(self.time_filter, weighed, 0) * self.root_weights if self.views_wide else weighed * self.root_weights
-        )
+        return along(self._time_filter, weighed, 0) if self.views_wide else weighed
 
     def weigh_in_space(self, images: Array) -> Array:
-        """H_space w^½ r, for r [..., view, row, column]."""
-        images = images * self.root_weights
-        if not self.pixels_wide:
-            return images
-        down, across = (gaussian_matrix(n, self.pixels_wide) for n in images.shape[-2:])
-        return images - down @ images @ across
+        """H_space r, for r [..., row, column]."""
+        root, around = self._root_weights
+        return around * images - root * self._blur(root * images) if self.pixels_wide else root**2 * images
 
     def variance(self, residual: Array) -> float:
         """Γ for each ray."""
@@ -51,19 +47,30 @@ class Misfit:
         return max(inner(residual, self.weigh(residual)) / rays, 1e-12)
 
     @cached_property
-    def time_filter(self) -> Array:
+    def _time_filter(self) -> Array:
         """H_time, [view, view]."""
         identity = np.eye(len(self.views), dtype=np.float32)
         if not self.views_wide:
             return identity
         # The Laplacian of a graph of views: symmetric and blind to what is constant, however unevenly they are spaced.
-        distance = np.subtract.outer(self.views, self.views) / self.views_wide
+        angles = orbit_of(self.projector.geometry).angles
+        turn = np.subtract.outer(angles[self.views], angles[self.views])
+        distance = ((turn + np.pi) % (2 * np.pi) - np.pi) / (self.views_wide * np.ptp(angles) / len(angles))
         nearness = (np.exp(-(distance**2) / 2) * (np.abs(distance) < 3.5)).astype(np.float32)
         return (np.diag(nearness.sum(1)) - nearness) / nearness.sum(1).max()
 
     @cached_property
-    def root_weights(self) -> Array:
-        return np.sqrt(self.ray_weights[self.views])
+    def _root_weights(self) -> tuple[Array, Array]:
+        """w^½ [row, column], the same for all views so that the two filters commute, and w^½ G w^½."""
+        root = np.broadcast_to(np.sqrt(self.ray_weights.mean(0)), self.projections.shape[1:])
+        return root, root * self._blur(root) if self.pixels_wide else root
+
+    @cached_property
+    def _gaussians(self) -> list[Array]:
+        return [gaussian_matrix(count, self.pixels_wide) for count in self.projections.shape[1:]]
+
+    def _blur(self, images: Array) -> Array:
+        return self._gaussians[0] @ images @ self._gaussians[1]
 
 
 def gaussian_matrix(count: int, width: float) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..grid import resample
@@ -24,6 +25,10 @@ class Regularisation:
     stiffness: float = 5e-4
     smoothness: float = 0.01
     momentum: float = 0.0
+    tie: float = 0.2
+    detrend: float = 0
+    extra: float = 0
+    boost: float = 0
     every: int = 1
     directions: int = 3
     views_a_step: int = 200
@@ -63,7 +68,7 @@ class Pdvc:
         fitted = np.setdiff1d(self._misfit.views, self.held_back.views)
         part = replace(self._misfit, views=fitted[self._steps % self._stride :: self._stride])
         residual = part.residual(volume, self.motion)
-        stiffness = self._settings.stiffness * part.variance(residual)
+        stiffness = self._settings.stiffness * part.variance(residual) * (1.0 + np.arange(len(self._coefficients))) ** self._settings.extra
         self._coefficients = space_step(
             part, volume, self.motion, residual, self._basis, self._coefficients, stiffness, self._settings.directions
         )
@@ -73,12 +78,15 @@ class Pdvc:
         self._steps += 1
         return self.held_back.variance(self.held_back.residual(volume, self.motion)) ** 0.5
 
-    def _relax(self, volume: Array, stiffness: float) -> None:
+    def _relax(self, volume: Array, stiffness: Array) -> None:
         count, coefficients = self._relaxed, self._coefficients
         energy = (coefficients * self._basis.roughness(coefficients)).reshape(len(coefficients), -1).sum(1)
         amplitudes = time_step(
-            self._misfit, volume, self.motion, count, stiffness * energy[:count], self._settings.smoothness
+            self._misfit, volume, self.motion, count, (stiffness * energy)[:count], self._settings.smoothness, self._settings.tie
         )
+        change = amplitudes - self.motion.amplitudes
+        if self._misfit.views_wide:
+            amplitudes += self._settings.boost * ndimage.gaussian_filter1d(change, self._misfit.views_wide, axis=0)
         # The volume has absorbed part of any slow error and gives it back only slowly; momentum hastens that.
         before, self._unhastened = self._unhastened, amplitudes.copy()
         if before is not None:
@@ -87,6 +95,8 @@ class Pdvc:
                 * (standardised(amplitudes) - standardised(before))
                 * (np.arange(len(coefficients)) < count)
             )
+        if self._settings.detrend:
+            amplitudes[:, 1:count] -= ndimage.gaussian_filter1d(amplitudes[:, 1:count], self._settings.detrend * self._misfit.views_wide, axis=0)
         free = amplitudes[:, :count] - self._centred * amplitudes[:, :count].mean(0)
         factor = np.linalg.cholesky(free.T @ free / len(free) + 1e-9 * np.eye(count))
         amplitudes[:, :count] = free @ np.linalg.inv(factor).T

@@ -5,7 +5,6 @@ all unknowns, one forward pass gives S d for a direction d, and the linear probl
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -27,36 +26,39 @@ def space_step(
     residual: Array,
     basis: SpaceBasis,
     start: Array,
-    stiffness: float,
+    stiffness: Array,
     directions: int,
 ) -> Array:
-    """The coefficients that minimise Γ / views + stiffness × Σ_j a_jᵀ K a_j, linearised about those of `motion`."""
+    """The coefficients that minimise Γ / views + Σ_j stiffness_j a_jᵀ K a_j, linearised about those of `motion`."""
     projector, views = misfit.projector, misfit.views
     amplitudes, by_mode = motion.amplitudes[views], (-1,) + (1,) * (start.ndim - 1)
     power = (amplitudes**2).sum(0).astype(np.float32).reshape(by_mode)
-    texture = power * basis.lump(_texture(volume, projector.grid, basis.lattice)[None])
+    seen = power * basis.lump(texture(volume, projector.grid, basis.lattice)[None])
     # A first guess, for edges that run along a ray for one voxel; each direction then corrects it.
     gain = max(projector.grid.spacing) * misfit.ray_weights.mean() / pixel_size(projector.geometry).prod()
 
     def prior(coefficients: Array) -> Array:
-        return np.float32(stiffness * len(views)) * basis.roughness(coefficients)
+        return (stiffness * len(views)).astype(np.float32).reshape(by_mode) * basis.roughness(coefficients)
 
-    def rough_hessian(diagonal: Array, coefficients: Array) -> Array:
-        return diagonal * coefficients + prior(coefficients)
+    probe = np.random.default_rng(0).choice(np.float32([-1, 1]), start.shape)
+    typical_prior = (probe * prior(probe)).reshape(len(start), -1).mean(1).reshape(by_mode)
+
+    def rough_step(diagonal: Array, descent: Array) -> Array:
+        return _solve(lambda step: diagonal * step + prior(step), descent, diagonal + typical_prior, 0.05)
 
     weighed = first_weighed = misfit.weigh(residual)
     coefficients = start
     steps, images, weighed_images, shares = [], [], [], np.zeros(0, np.float32)
     for _ in range(directions):
         descent = basis.reduce(projector.gradient(volume, motion, views, weighed)) - prior(coefficients)
-        step = _solve(partial(rough_hessian, np.float32(gain) * texture), descent)
+        step = rough_step(np.float32(gain) * seen, descent)
         image = projector.linearise(volume, motion, views, basis.expand(step), amplitudes[:, None])[:, 0]
         if not image.any():
             break
         steps.append(step)
         images.append(image)
         weighed_images.append(misfit.weigh(image))
-        gain = inner(image, weighed_images[-1]) / inner(step, texture * step)
+        gain = inner(image, weighed_images[-1]) / inner(step, seen * step)
         pairs = list(zip(steps, images, weighed_images, strict=True))
         hessian = [[inner(sd, w) + inner(d, prior(e)) for e, _, w in pairs] for d, sd, _ in pairs]
         slope = [inner(sd, first_weighed) - inner(d, prior(start)) for d, sd, _ in pairs]
@@ -68,21 +70,22 @@ def space_step(
 
 def fit_coefficients(basis: SpaceBasis, fields: Array) -> Array:
     """The coefficients whose expansion is nearest to the fields, and smooth where the fields leave them open."""
+    if exact := getattr(basis, "fit", None):
+        return exact(fields)
     mass = basis.lump(np.ones_like(fields[:1]))
     slack = np.float32(FIT_LENGTH**2 / np.prod(basis.lattice.spacing))
-    scale = 1 / np.sqrt(mass + 0.05 * mass.max())
 
-    def normal(scaled: Array) -> Array:
-        return scale * (basis.reduce(basis.expand(scale * scaled)) + slack * basis.roughness(scale * scaled))
+    def normal(coefficients: Array) -> Array:
+        return basis.reduce(basis.expand(coefficients)) + slack * basis.roughness(coefficients)
 
-    return scale * _solve(normal, scale * basis.reduce(fields), 2e-3)
+    return _solve(normal, basis.reduce(fields), mass + 0.05 * mass.max(), 5e-3)
 
 
 def _combine(shares: Array, arrays: list[Array]) -> Array:
     return sum((share * array for share, array in zip(shares, arrays, strict=True)), np.zeros((), np.float32))
 
 
-def _texture(volume: Array, grid: Grid, lattice: Grid) -> Array:
+def texture(volume: Array, grid: Grid, lattice: Grid) -> Array:
     """∫ (∂f/∂x)² dV around each node of the lattice, and likewise for y and z: where motion can be seen."""
     slopes = [
         np.gradient(volume, grid.spacing[k], axis=2 - k) if grid.size[k] > 1 else np.zeros_like(volume)
@@ -91,6 +94,12 @@ def _texture(volume: Array, grid: Grid, lattice: Grid) -> Array:
     return resample_transposed(np.square(slopes), lattice, grid) * np.float32(np.prod(grid.spacing))
 
 
-def _solve(apply: Callable[[Array], Array], right: Array, tolerance: float = 1e-2) -> Array:
-    operator = LinearOperator((right.size,) * 2, lambda x: apply(x.reshape(right.shape)).ravel(), dtype=np.float32)
-    return cg(operator, right.ravel(), rtol=tolerance, maxiter=100)[0].reshape(right.shape)
+def _solve(apply: Callable[[Array], Array], right: Array, diagonal: Array, tolerance: float) -> Array:
+    """Conjugate gradients on arrays of any shape, scaled by a rough diagonal."""
+    scale = (1 / np.sqrt(diagonal + 1e-6 * diagonal.max() + 1e-30)).astype(np.float32)
+
+    def scaled(vector: Array) -> Array:
+        return (scale * apply(scale * vector.reshape(right.shape))).ravel()
+
+    operator = LinearOperator((right.size,) * 2, scaled, dtype=np.float32)
+    return scale * cg(operator, (scale * right).ravel(), rtol=tolerance, maxiter=60)[0].reshape(right.shape)

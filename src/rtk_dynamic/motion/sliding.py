@@ -7,7 +7,7 @@ from ..arrays import Array
 from ..grid import Grid
 from .basis import NodalBasis
 
-ENVELOPE_POINTS = 2000
+ENVELOPE_POINTS = 1200
 
 
 class SlidingBasis:
@@ -21,11 +21,10 @@ class SlidingBasis:
         self.lattice, mask = inside.lattice, mask.astype(np.float32)
         self._parts = [(inside, mask)] if outside is None else [(inside, mask), (outside, 1 - mask)]
         points, normals, area = envelope(mask, self.lattice)
-        shapes = [sign * basis.shapes_at(points) for sign, (basis, _) in zip((1, -1), self._parts, strict=False)]
+        shapes = [sign * _main_shapes(basis, points) for sign, (basis, _) in zip((1, -1), self._parts, strict=False)]
         self._split = [shapes[0].shape[1]]
-        jump = sparse.hstack(shapes, "csr")
-        parting = sparse.hstack([sparse.diags_array(normal) @ jump for normal in normals.T], "csr")
-        self._parting = (np.sqrt(area / gap) * parting).astype(np.float32)
+        self._jump = sparse.hstack(shapes, "csr")
+        self._normals = (np.sqrt(area / gap) * normals[:, None]).astype(np.float32)
 
     def expand(self, coefficients: Array) -> Array:
         first, *others = (share * basis.expand(part) for (basis, share), part in self._paired(coefficients))
@@ -39,11 +38,20 @@ class SlidingBasis:
 
     def roughness(self, coefficients: Array) -> Array:
         own = np.concatenate([basis.roughness(part) for (basis, _), part in self._paired(coefficients)], 2)
-        contact = self._parting.T @ (self._parting @ coefficients.reshape(len(coefficients), -1).T)
-        return own + contact.T.reshape(coefficients.shape)
+        jumps = (self._jump @ coefficients.reshape(-1, coefficients.shape[2]).T).reshape(len(self._normals), -1, 3)
+        forces = (jumps * self._normals).sum(2, keepdims=True) * self._normals
+        return own + (self._jump.T @ forces.reshape(len(forces), -1)).T.reshape(coefficients.shape)
 
     def _paired(self, coefficients: Array) -> list[tuple[tuple[NodalBasis, Array], Array]]:
         return list(zip(self._parts, np.split(coefficients, self._split, 2), strict=False))
+
+
+def _main_shapes(basis: NodalBasis, points: Array) -> sparse.csr_array:
+    """The shape functions at the points, less the many that hardly count."""
+    shapes = basis.shapes_at(points)
+    shapes.data[shapes.data < 0.01] = 0
+    shapes.eliminate_zeros()
+    return sparse.csr_array(sparse.diags_array(1 / shapes.sum(1)) @ shapes, dtype=np.float32)
 
 
 def envelope(mask: Array, grid: Grid) -> tuple[Array, Array, float]:

@@ -9,22 +9,24 @@ import numpy as np
 from ..arrays import Array
 from ..estimation.breathing import breathing_signal, period
 from ..estimation.chest_bases import ChestModel
-from ..estimation.evidence import gain, with_modes, with_new_mode
+from ..estimation.evidence import gains, with_modes, with_new_mode
 from ..estimation.misfit import Misfit
 from ..estimation.pdvc import Pdvc, Regularisation
-from ..grid import Grid
+from ..estimation.seeding import strongest_pattern
+from ..grid import Grid, covering
 from ..metrics import soft_tissue
 from ..motion.model import Motion, still
 from ..motion.time_functions import standardised, time_functions
 from ..motion.unfolding import unfolded
 from ..orbit import orbit_of
-from ..reconstruction.weights import offset_weights
+from ..reconstruction.weights import end_weights, offset_weights
 from .schedule import Stage
 
 RELAXED = ("breathing", "second", "third", "fourth", "fifth", "sixth")
-SEEDS = ("signal", "slope", "square", "linear", "absolute", "sine")  # the time function that each starts from
-# Shares of the misfit, in views held back, that the whole motion and each further mode must explain.
-NO_MOTION, DOUBTFUL, FURTHER_MODE = 0.1, 0.3, 0.02
+# Limits on `Gain`. A motion must pass the first in views held back, and either of the next two.
+NO_MOTION, QUICK_GAIN, SLOW_GAIN = 0.1, 0.15, 0.6
+DOUBTFUL = 0.3
+FURTHER_MODE = 0.1  # the quick gain that keeps a mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Search:
 
     lattice: Grid
     model: ChestModel
-    first: bool
+    number: int
     last: bool
     relaxed: int
     signal: Array | None
@@ -45,7 +47,7 @@ class Search:
     tw: float = 0.6
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "ChestEstimator | None":
-        return ChestEstimator(self, stage, volume, motion) if self.first or len(motion.modes) else None
+        return ChestEstimator(self, stage, volume, motion) if not self.number or len(motion.modes) else None
 
 
 class ChestEstimator:
@@ -54,24 +56,28 @@ class ChestEstimator:
     def __init__(self, search: Search, stage: Stage, volume: Array, motion: Motion) -> None:
         self._search, self._warnings = search, []
         orbit = orbit_of(stage.geometry)
-        misfit = Misfit(stage.projector, stage.projections, offset_weights(orbit), np.arange(len(motion)), search.px)
-        if search.first:
+        misfit = Misfit(stage.projector, stage.projections, offset_weights(orbit) * end_weights(stage.geometry, orbit), np.arange(len(motion)), search.px)
+        if not search.number:
             signal = breathing_signal(misfit, volume, orbit.axis) if search.signal is None else search.signal
             motion = _first_modes(search, orbit.angles, standardised(signal))
         self._relaxed = sum(name in RELAXED for name in motion.names)
-        if not search.first and 0 < self._relaxed < search.relaxed:
-            motion = _with_further_mode(motion, self._relaxed, orbit.angles)
-            self._relaxed += 1
+        # One more mode at each level, until one is refused.
+        self._has_new_mode = 0 < self._relaxed == search.number < search.relaxed
         if not search.known_volume:
             misfit = replace(misfit, views_wide=min(search.tw * period(motion.amplitudes[:, 0]), len(motion) / 6))
+        if self._has_new_mode:
+            seed = strongest_pattern(misfit, volume, motion, covering(search.lattice.bounds, search.model.element))
+            motion = with_new_mode(motion, self._relaxed, RELAXED[self._relaxed], seed)
+            self._relaxed += 1
         basis = None
-        if search.model.slides and not search.first:
+        if search.model.slides and search.number:
             axis = int(np.abs(orbit.axis).argmax())
             basis = search.model.sliding_basis(search.lattice, volume, stage.grid, motion, axis)
             if basis is None and search.last:
                 self._warnings.append("No lungs were found, so the motion is smooth and does not slide at the pleura.")
         motion = replace(motion, tissue=soft_tissue(volume) if search.density else 0.0)
         basis = basis or search.model.smooth_basis(search.lattice)
+        self._misfit = misfit
         self._pdvc = Pdvc(misfit, basis, motion, self._relaxed, search.regularisation, not search.known_volume)
 
     def step(self, volume: Array) -> tuple[Motion, float]:
@@ -79,25 +85,29 @@ class ChestEstimator:
         return self._pdvc.motion, residual
 
     def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
-        motion, held_back = self._pdvc.motion, self._pdvc.held_back
-        everything = list(range(len(motion.modes)))
-        gains = {motion.names[j]: gain(held_back, volume, motion, [j]) for j in range(1, self._relaxed)}
-        whole = gain(held_back, volume, motion, everything)
-        record["held_back_gain"] = {"all": whole, **gains}
+        motion = self._pdvc.motion
         record["warnings"] += self._warnings
-        if whole < NO_MOTION:
+        everything, newest = list(range(len(motion.modes))), self._relaxed - 1
+        groups = [everything, [newest]] if self._has_new_mode else [everything]
+        whole, *further = gains(self._misfit, self._pdvc.held_back.views, volume, motion, groups)
+        record["motion_gain"] = whole._asdict()
+        if whole.held_back < NO_MOTION or (whole.quick < QUICK_GAIN and whole.held_back < SLOW_GAIN):
             record["warnings"].append(
-                f"No motion was found: the best estimate explains only {max(whole, 0):.0%} of the mismatch in views "
-                "held back from the fit. The volume is not compensated."
+                f"No motion was found. The best estimate explains {max(whole.held_back, 0):.0%} of the mismatch in "
+                f"views held back from the fit and {max(whole.quick, 0):.0%} of what changes from view to view, as "
+                "scatter alone could. The volume is not compensated."
             )
             return still(len(motion))
-        if whole < DOUBTFUL and self._search.last:
+        if self._search.last and (whole.held_back < DOUBTFUL or whole.quick < QUICK_GAIN):
             record["warnings"].append(
-                f"The motion is doubtful: it explains only {whole:.0%} of the mismatch in views held back from the "
-                "fit. Compare the volume with the static one."
+                f"The motion is doubtful: it explains {whole.held_back:.0%} of the mismatch in views held back from "
+                f"the fit and {max(whole.quick, 0):.0%} of what changes from view to view. Compare the volume with "
+                "the static one."
             )
-        if gains and gains[motion.names[self._relaxed - 1]] < FURTHER_MODE:
-            motion = with_modes(motion, [j for j in everything if j != self._relaxed - 1])
+        for gain in further:
+            kept = gain.quick >= FURTHER_MODE and gain.held_back > 0
+            record.setdefault("further_modes", {})[motion.names[newest]] = gain._asdict() | {"kept": kept}
+            motion = motion if kept else with_modes(motion, [j for j in everything if j != newest])
         return unfolded(motion) if self._search.last else motion
 
 
@@ -112,11 +122,3 @@ def _first_modes(search: Search, angles: Array, signal: Array) -> Motion:
         if (name := str(function) if named else f"given{number}") not in motion.names:
             motion = with_new_mode(motion, len(motion.modes), name, values)
     return motion
-
-
-def _with_further_mode(motion: Motion, place: int, angles: Array) -> Motion:
-    seed = time_functions([SEEDS[place]], angles, motion.amplitudes[:, 0])[:, 0]
-    known = motion.amplitudes[:, :place]
-    return with_new_mode(
-        motion, place, RELAXED[place], standardised(seed - known @ np.linalg.lstsq(known, seed, None)[0])
-    )

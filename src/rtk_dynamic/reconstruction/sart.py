@@ -1,6 +1,7 @@
 """Motion-compensated SART: Algorithm 1 of Jailin et al. 2021, with ordered subsets and the true adjoint."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage
@@ -10,7 +11,8 @@ from ..geometry import Geometry
 from ..grid import Grid, resample
 from ..motion.model import Motion, still
 from ..orbit import orbit_of, pixel_size
-from ..projectors.interface import Projector, Backend
+from ..projectors.interface import Backend, Projector
+from ..threads import in_parallel, in_slabs, thread_count
 from .weights import offset_weights, ray_lengths
 
 COVERAGE_VOXELS = 32  # along each axis; how often a voxel is seen varies slowly
@@ -37,7 +39,8 @@ class Sart:
         orbit = orbit_of(geometry)
         self.subsets = ordered_subsets(len(geometry), subset_size)
         weights = offset_weights(orbit)
-        self._ray_scale = np.sqrt(weights / np.maximum(ray_lengths(geometry, grid), np.float32(max(grid.spacing))))
+        self._ray_scale = scale = ray_lengths(geometry, grid)
+        np.sqrt(np.divide(weights, np.maximum(scale, max(grid.spacing), out=scale), out=scale), out=scale)
         # In the projector's own memory order, which every later volume inherits.
         self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
         self._voxel_scale[...] = (1 if support is None else support) / coverage(
@@ -68,16 +71,16 @@ class Sart:
         steps = [(relaxation, views) for relaxation in relaxations for views in self.subsets[subsets]]
         for done, (relaxation, views) in enumerate(steps, 1):
             residual = projections[views] - self.projector.forward(volume, motion, views)
-            scale = self._ray_scale[views]
-            update = self.projector.back(
-                np.float32(relaxation) * scale * self._raise_detail(scale * residual), motion, views
-            )
-            update *= self._voxel_scale
-            volume += update
-            if positive:
-                np.maximum(volume, 0, out=volume)
+            shares = np.array_split(np.arange(len(views)), min(thread_count(), len(views)))
+            weighed = np.concatenate(in_parallel(partial(self._weigh, residual * np.float32(relaxation), views), shares))
+            _advance(volume, self.projector.back(weighed, motion, views), self._voxel_scale, positive)
             on_subset(done / len(steps))
         return volume
+
+    def _weigh(self, residual: Array, views: Array, share: Array) -> Array:
+        """R r, for a share of a subset's views."""
+        scale = self._ray_scale[views[share]]
+        return scale * self._raise_detail(scale * residual[share])
 
     def _raise_detail(self, images: Array) -> Array:
         if self._gains.max() == 1:
@@ -85,6 +88,19 @@ class Sart:
         lines = np.moveaxis(images, self._across, 2)
         count = lines.shape[2]
         return np.moveaxis(fft.irfft(fft.rfft(lines, 2 * count) * self._gains)[..., :count], 2, self._across)
+
+
+def _advance(volume: Array, update: Array, scale: Array, positive: bool) -> None:
+    """volume += scale × update, in place, in slabs as they lie in memory."""
+    order = np.argsort(volume.strides)[::-1]
+    volume, update, scale = (array.transpose(order) for array in (volume, update, scale))
+
+    def advance(slab: slice) -> None:
+        volume[slab] += scale[slab] * update[slab]
+        if positive:
+            np.maximum(volume[slab], 0, out=volume[slab])
+
+    in_slabs(advance, volume)
 
 
 def ordered_subsets(count: int, size: int) -> list[Array]:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import kernel
 from ..geometry import Geometry, pixel_positions, rays
 from ..grid import Grid
 from ..orbit import FULL_TURN, Orbit
+from ..threads import in_slabs
 
 
 def offset_weights(orbit: Orbit) -> Array:
@@ -19,17 +21,34 @@ def offset_weights(orbit: Orbit) -> Array:
     return (np.sin(np.pi / 4 * (1 + np.clip(outwards / orbit.overlap, -1, 1))) ** 2).astype(np.float32)
 
 
+def end_weights(geometry: Geometry, orbit: Orbit, share: float = 0.15) -> Array:
+    """Weights that fall to 0 over a share of the panel at either end of the axis, where few views know the volume."""
+    count = geometry.shape[2 - orbit.across]
+    place = (np.arange(count) + 0.5) / count
+    fade = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / share, 1)) ** 2
+    return np.expand_dims(fade, (0, orbit.across)).astype(np.float32)
+
+
 def ray_lengths(geometry: Geometry, grid: Grid) -> Array:
     """The length in mm of each ray within reach of a voxel of the grid, [view, row, column]."""
-    box = (grid.bounds + np.outer([-1, 1], grid.spacing)).astype(np.float32)
-    rows, columns = (k.astype(np.float32) for k in np.ogrid[: geometry.shape[0], : geometry.shape[1]])
+    box = grid.bounds + np.outer([-1, 1], grid.spacing)
     starts = pixel_positions(geometry, 0, 0) if geometry.parallel else geometry.source
-    per_view = np.stack([starts, rays(geometry, 0, 0), geometry.row_step, geometry.column_step], 1).astype(np.float32)
+    per_view = np.stack([starts, rays(geometry, 0, 0), geometry.row_step, geometry.column_step], 1)
     lengths = np.empty((len(geometry), *geometry.shape), np.float32)
-    for view, (start, ray, row_step, column_step) in enumerate(per_view[..., None, None]):
-        spread = rows * row_step + columns * column_step
-        start, ray = (start + spread, ray) if geometry.parallel else (start, ray + spread)
-        low, high = (box[..., None, None] - start) / np.where(ray == 0, np.float32(1e-20), ray)
-        inside = np.maximum(low, high).min(0) - np.minimum(low, high).max(0)
-        lengths[view] = np.maximum(inside, 0) * np.sqrt((ray**2).sum(0))
+    in_slabs(lambda slab: _cut_rays(per_view[slab], geometry.parallel, box, lengths[slab]), lengths)
     return lengths
+
+
+@kernel
+def _cut_rays(per_view: Array, parallel: bool, box: Array, lengths: Array) -> None:
+    """`per_view` is [view, (start, ray, row step, column step), xyz]. Parallel rays differ in their start alone."""
+    for view, row, column in np.ndindex(lengths.shape):
+        entry, leaving, squared = -np.inf, np.inf, 0.0
+        for k in range(3):
+            spread = row * per_view[view, 2, k] + column * per_view[view, 3, k]
+            start = per_view[view, 0, k] + (spread if parallel else 0.0)
+            ray = per_view[view, 1, k] + (0.0 if parallel else spread)
+            inverse = 1 / ray if ray else 1e20
+            low, high = (box[0, k] - start) * inverse, (box[1, k] - start) * inverse
+            entry, leaving, squared = max(entry, min(low, high)), min(leaving, max(low, high)), squared + ray * ray
+        lengths[view, row, column] = max(leaving - entry, 0.0) * np.sqrt(squared)

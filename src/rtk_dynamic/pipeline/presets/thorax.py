@@ -91,7 +91,7 @@ def schedule(
             found.coarse_level(
                 spacing,
                 solver(relaxations, X.get("tv", 0.1)),
-                estimator=search(covering(found.box, spacing), first=number == 0, last=number == len(steps) - 1),
+                estimator=search(covering(found.box, spacing), number=number, last=number == len(steps) - 1),
                 iterations=iterations,
                 patience=2,
                 stall=X.get("stall", 0.01),

@@ -6,8 +6,9 @@ So a column of the motion's modes is interpolated once for all views, and no mov
 from collections import namedtuple
 
 from ...arrays import Array
+from ...compiled import kernel
 from .footprint import MARGIN, Shadow, collect, shadow_of, splat
-from .lanes import LANES, Pointer, add_to, address, ahead, floats, inlined, kernel, load, store
+from .lanes import LANES, Pointer, add_to, address, ahead, floats, inlined, load, store
 from .sampling import PARTS, Box, cells_at, corners, displacement, locate, mix, scatter, slopes_at, value_at
 
 # `modes` is [lattice a, lattice b, mode, part, c], dense along c. `node_a` and `node_b` are the fractional lattice

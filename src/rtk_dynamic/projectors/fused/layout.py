@@ -8,6 +8,7 @@ from ...arrays import Array, along
 from ...errors import InputError
 from ...grid import Grid, axis_weights
 from ...motion.density import divergence, divergence_transposed
+from ...threads import in_slabs
 from .footprint import MARGIN
 from .lanes import LANES
 from .sampling import PARTS, Box
@@ -40,7 +41,9 @@ class Layout:
     def pad(self, volume: Array) -> Array:
         """A buffer that holds a volume [z, y, x]."""
         buffer = self.blank()
-        self._voxels(buffer)[1:-1, 1:-1, 1:-1] = volume
+        order = [2 - axis for axis in self.axes]
+        inner, source = self._voxels(buffer)[1:-1, 1:-1, 1:-1].transpose(order), volume.transpose(order)
+        in_slabs(lambda slab: np.copyto(inner[slab], source[slab], "unsafe"), source)
         for axis in range(3):
             layers = self._voxels(buffer).swapaxes(0, axis)
             layers[0], layers[-1] = layers[1], layers[-2]

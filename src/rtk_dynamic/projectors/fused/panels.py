@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import kernel
 from ...geometry import Geometry, central_rays, pixel_positions, projection_matrices, select
 from ...grid import Grid
-from .lanes import LANES, kernel
+from .lanes import LANES
 
 STEEP = 0.5  # the sine of a ray's angle to the plane across the columns, above which another axis serves better
 UPRIGHT = 1e-3  # pixels by which a whole column's shadow may lean

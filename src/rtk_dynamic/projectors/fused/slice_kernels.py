@@ -9,7 +9,8 @@ from collections import namedtuple
 import numpy as np
 
 from ...arrays import Array
-from .lanes import inlined, kernel
+from ...compiled import kernel
+from .lanes import inlined
 
 # `modes` is [mode, ab, a, b] in voxels, `rows` [a, 2], `amplitudes` [view, mode] and `views` [view, 13].
 Setup = namedtuple("Setup", "rows stagger modes amplitudes views")
