@@ -9,6 +9,8 @@ from ..arrays import Array
 _ELEKTA = np.array([[0, 0, 1], [1, 0, 0], [0, -1, 0]])
 _IEC = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]])
 
+LONG_AXIS = {"lps": 2, "rtk": 1}  # the axis that points to the head
+
 # Each other position is a half turn of the patient, which reverses two of the three axes.
 PATIENT_POSITIONS = {"HFS": (1, 1, 1), "HFP": (-1, -1, 1), "FFS": (-1, 1, -1), "FFP": (1, -1, -1)}
 

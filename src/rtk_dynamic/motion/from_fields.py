@@ -109,8 +109,8 @@ def principal_motion(
 ) -> Motion:
     """u(t) = Σ_k weights[t, k] × fields[k] in the fewest modes, since each mode costs the projector time.
 
-    `fields` is [k, xyz, z, y, x]. What is left out moves no node by more than `tolerance` mm in any frame. If a `region`
-    [z, y, x] is given, only its nodes count.
+    `fields` is [k, xyz, z, y, x]. What is left out moves no node by more than `tolerance` mm in any frame. If a
+    `region` [z, y, x] is given, only its nodes count.
     """
     if tolerance is None:
         tolerance = TOLERANCE * min(1.0, *lattice.spacing)

@@ -38,3 +38,13 @@ def mean_breath(motion: Motion, phases: int, long_axis: int, times: Array | None
     moments = clock[peaks[:-1]] + np.outer(np.arange(phases) / phases, np.diff(clock[peaks]))
     means = [np.interp(moments, clock, amplitude).mean(1) for amplitude in motion.amplitudes.T]
     return replace(motion, amplitudes=np.stack(means, 1))
+
+
+def frame_phases(motion: Motion, long_axis: int, times: Array | None = None) -> Array:
+    """Each frame's phase in [0, 1), as `mean_breath` counts it. The first and the last breath's lengths continue."""
+    peaks = inhale_frames(breathing_signal(motion, long_axis))
+    if len(peaks) < 2:
+        raise InputError("the motion holds no whole breath, so there are no phases")
+    clock = times if times is not None and (np.diff(times) > 0).all() else np.arange(len(motion))
+    breath = np.clip(np.searchsorted(peaks, np.arange(len(motion)), "right") - 1, 0, len(peaks) - 2)
+    return (clock - clock[peaks[breath]]) / np.diff(clock[peaks])[breath] % 1

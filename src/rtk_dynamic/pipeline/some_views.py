@@ -1,0 +1,27 @@
+"""A solver that sees only some of the views."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..arrays import Array
+from ..geometry import select
+from ..motion.model import Motion
+from .schedule import Solver, Stage
+
+
+class SomeViews:
+    """See `Solver`. `views` are frame numbers. It is for levels without a stagger."""
+
+    def __init__(self, stage: Stage, solver: Callable[[Stage], Solver], views: Array) -> None:
+        projector = stage.backend(select(stage.geometry, views), stage.grid, support=stage.support)
+        self._solver = solver(replace(stage, projector=projector, projections=stage.projections[views]))
+        self._views = views
+
+    def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:
+        return self._solver.settle(volume, self._part(motion), tick)
+
+    def refresh(self, volume: Array, motion: Motion) -> Array:
+        return self._solver.refresh(volume, self._part(motion))
+
+    def _part(self, motion: Motion) -> Motion:
+        return replace(motion, amplitudes=motion.amplitudes[self._views])

@@ -1,0 +1,193 @@
+"""The estimators of the preset `optical-flow`: a level of Algorithm 1, and P-DVC that starts from its flow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimation.horn_schunck import brightness, cross_validate, horn_schunck
+from ..estimation.misfit import Misfit
+from ..estimation.pdvc import Pdvc, Regularisation
+from ..geometry import Geometry, projection_matrices, select
+from ..grid import Grid, covering, resample
+from ..metrics import soft_tissue
+from ..motion.flows import in_powers, motion_of_flow, rebased, velocity_of
+from ..motion.model import Motion, still
+from ..motion.thin_plate import ThinPlateBasis
+from ..motion.unfolding import unfolded
+from ..orbit import orbit_of
+from ..reconstruction.fdk import fdk
+from ..reconstruction.ray_maps import project
+from ..reconstruction.weights import offset_weights
+from .schedule import Stage
+
+MOST_NODES = 2**15
+WARPS = 3  # linearisations in each level
+TOLERANCE = 0.1  # of an output voxel: what a motion may lose to save modes
+# Shares of the change between scans that the flow must explain, where it was not fitted.
+NO_MOTION, DOUBTFUL = 0.2, 0.5
+BETTER = 0.05  # the share of the misfit that P-DVC must remove
+STIFFNESS = 3e-3
+ELEMENTS = 8  # of P-DVC's splines, along the longest side
+POWERS = 3  # of time that P-DVC may use, at least
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Successive `scans`, as frame numbers. `clock` [frame] counts scans from their middle. `voxel` is the output's."""
+
+    scans: list[Array]
+    clock: Array
+    support: tuple[Grid, Array]
+    voxel: float
+
+    def matter_on(self, lattice: Grid) -> Array:
+        return resample(self.support[1].astype(np.float32), self.support[0], lattice) > 0.5
+
+    def handed_on(self, motion: Motion, reference: int | None) -> Motion:
+        """The motion, with a frame's state as its reference if one is named."""
+        if reference is None or not len(motion.modes):
+            return motion
+        return rebased(motion, reference, self.clock, self.matter_on(motion.lattice), TOLERANCE * self.voxel)
+
+
+class NoVolume:
+    """The `Solver` of a level whose estimator reconstructs each scan by itself."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._shape = stage.grid.shape
+
+    def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:
+        return np.zeros(self._shape, np.float32)
+
+    def refresh(self, volume: Array, motion: Motion) -> Array:
+        return volume
+
+
+class FlowEstimator:
+    """See `Estimator`. `weight` is λ, or None to choose it. The `last` of these levels judges the flow."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        volume: Array,
+        motion: Motion,
+        *,
+        series: Series,
+        weight: float | None,
+        last: bool,
+        reference: int | None,
+    ) -> None:
+        self._stage, self._motion, self._series = stage, motion, series
+        self._weight, self._last, self._reference = weight, last, reference
+        self._findings: dict[str, float] = {"spacing_mm": _voxel(stage.grid)}
+
+    def step(self, volume: Array) -> tuple[Motion, float]:
+        series, grid, lattice = self._series, self._stage.grid, lattice_for(self._stage.grid)
+        times = np.array([series.clock[views].mean() for views in series.scans])
+        velocity = resample(velocity_of(self._motion, series.clock), self._motion.lattice, lattice)
+        volumes = scan_volumes(self._stage, series.scans)
+        data = brightness(volumes, times, grid, velocity, lattice)
+        weight = self._weight
+        if not velocity.any():
+            tried, self._findings["held_back_gain"] = cross_validate(data)
+            if self._findings["held_back_gain"] < NO_MOTION:
+                return self._motion, float(np.sqrt(data.square.mean()))
+            weight = weight or tried
+        weight = weight or cross_validate(data)[0]
+        velocity = horn_schunck(data, weight)
+        for _ in range(WARPS - 1):
+            data = brightness(volumes, times, grid, velocity, lattice)
+            velocity = horn_schunck(data, weight)
+        left = max(data.misfit(velocity, np.ones(1)), 0)
+        self._findings["weight"] = weight
+        region = series.matter_on(lattice)
+        self._motion = motion_of_flow(velocity, lattice, series.clock, region, TOLERANCE * series.voxel)
+        return self._motion, float(np.sqrt(left / lattice.count))
+
+    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
+        levels = record.setdefault("optical_flow", {"scans": len(self._series.scans)})
+        levels[f"level {len(levels) - 1}"] = self._findings
+        if self._last:
+            gains = [level.get("held_back_gain", 0) for level in levels.values() if isinstance(level, dict)]
+            record["warnings"] += doubts(max(gains), bool(len(self._motion.modes)))
+        return self._series.handed_on(unfolded(self._motion), self._reference)
+
+
+def doubts(gain: float, moves: bool) -> list[str]:
+    explains = f"a steady flow explains only {max(gain, 0):.0%} of the change between scans"
+    if gain < NO_MOTION:
+        return [f"No motion was found: {explains}. The volume is not compensated."]
+    if gain < DOUBTFUL and moves:
+        return [f"The motion is doubtful: {explains}. Compare the volume with the static one."]
+    return []
+
+
+def scan_volumes(stage: Stage, scans: list[Array]) -> list[Array]:
+    """Each scan's FDK without motion, in units of the denser matter, and NaN outside the field of view."""
+    volumes = []
+    for views in scans:
+        geometry, motion = select(stage.geometry, views), still(len(views))
+        volumes.append(
+            fdk(stage.projections[views], geometry, stage.grid, motion, stage.backend, support=stage.support)
+        )
+    unit = np.float32(soft_tissue(volumes[len(volumes) // 2]) or 1)
+    seen = always_seen(select(stage.geometry, scans[0]), stage.grid)
+    return [np.where(seen, volume / unit, np.float32("nan")) for volume in volumes]
+
+
+def always_seen(geometry: Geometry, grid: Grid) -> Array:
+    """The voxels [z, y, x] that lie within reach of the panel's long side, and between its ends in every view."""
+    orbit, points = orbit_of(geometry), grid.points()
+    seen = np.linalg.norm(np.cross(points, orbit.axis), axis=-1) <= orbit.radius
+    lines = geometry.shape[2 - orbit.across]
+    for matrix in projection_matrices(geometry)[:: max(len(geometry) // 8, 1)] if lines > 1 else ():
+        seen &= np.abs(project(matrix, points)[..., orbit.across - 1] - (lines - 1) / 2) <= lines / 2
+    return seen
+
+
+def lattice_for(grid: Grid) -> Grid:
+    """The grid's own voxel centres, or fewer nodes over the same box."""
+    coarser = (grid.count / MOST_NODES) ** (1 / sum(count > 1 for count in grid.size))
+    return grid if coarser <= 1 else covering(grid.bounds, coarser * np.array(grid.spacing))
+
+
+def refinement(stage: Stage, volume: Array, motion: Motion, **details: Any) -> "Refinement | None":
+    return Refinement(stage, volume, motion, **details) if len(motion.modes) else None
+
+
+class Refinement:
+    """P-DVC with powers of time as the time functions, so that the flow need not stay steady. See `Estimator`.
+
+    The flow stands unless the views that were held back fit clearly better.
+    """
+
+    def __init__(self, stage: Stage, volume: Array, flow: Motion, *, series: Series, reference: int | None) -> None:
+        self._flow, self._series, self._reference = flow, series, reference
+        lattice, weights = lattice_for(stage.grid), offset_weights(orbit_of(stage.geometry))
+        misfit = Misfit(stage.projector, stage.projections, weights, np.arange(len(flow)), pixels_wide=2.0)
+        element = max(np.ptp(lattice.bounds, axis=0).max() / ELEMENTS, 3 * _voxel(lattice))
+        start = in_powers(flow, series.clock, max(len(flow.modes), POWERS))
+        self._pdvc = Pdvc(
+            misfit, ThinPlateBasis(lattice, element), start, 0, Regularisation(stiffness=STIFFNESS), False
+        )
+        self._before = self._variance(volume, flow)
+
+    def step(self, volume: Array) -> tuple[Motion, float]:
+        residual = self._pdvc.step(volume)
+        return self._pdvc.motion, residual
+
+    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
+        gain = 1 - self._variance(volume, self._pdvc.motion) / self._before
+        record["refinement"] = {"held_back_gain": gain, "kept": bool(gain > BETTER)}
+        return self._series.handed_on(unfolded(self._pdvc.motion) if gain > BETTER else self._flow, self._reference)
+
+    def _variance(self, volume: Array, motion: Motion) -> float:
+        held_back = self._pdvc.held_back
+        return held_back.variance(held_back.residual(volume, motion))
+
+
+def _voxel(grid: Grid) -> float:
+    return min(step for step, count in zip(grid.spacing, grid.size, strict=True) if count > 1)
