@@ -19,7 +19,8 @@ from ..threads import in_parallel, thread_count
 
 WEIGHTS = 10.0 ** np.arange(1, -3.1, -0.5)  # the choices of λ, for volumes whose denser matter has the value 1
 BLOCKS, SMALLEST_BLOCK = 16, 3  # of cross-validation: how many lie along the longest side, and their fewest nodes
-CLEARLY = 0.01
+WORSE = 0.01  # the rise of the misfit at which no smaller λ is tried
+OF_MISFIT, OF_FLOW = 0.1, 0.01  # what a smoother flow may lose: shares of the least misfit, and of Σ (v · ∇f)²
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,25 +105,25 @@ def horn_schunck(data: Brightness, weight: float, where: Array | int = 1, start:
 
 
 def cross_validate(data: Brightness) -> tuple[float, float]:
-    """The λ with which either colour of a chessboard best predicts the other, and the share of the misfit it explains.
+    """The largest λ with which either colour of a chessboard predicts the other nearly best, and the share of the
+    misfit that the best explains.
 
-    The weights are tried from the largest down. A smaller one is taken only if it predicts clearly better.
+    The very best λ is too small, since it also predicts the artefacts of scans that are not compensated.
     """
     side = max(round(max(data.lattice.size) / BLOCKS), SMALLEST_BLOCK)
     side = min(side, max(data.lattice.size) // 2)
     black = (np.indices(data.lattice.shape) // side).sum(0) % 2
-    colours, fits = (black, 1 - black), [data.velocity] * 2
-    chosen, least = WEIGHTS[0], np.inf
+    colours, fits, misfits = (black, 1 - black), [data.velocity] * 2, []
     for weight in WEIGHTS:
-        fits = in_parallel(
-            lambda job: horn_schunck(data, *job), zip([weight] * 2, (2 * black, 2 - 2 * black), fits, strict=True)
-        )
-        misfit = sum(data.misfit(fit, 1 - colour) for fit, colour in zip(fits, colours, strict=True))
-        if misfit > (1 + CLEARLY) * least:
+        jobs = [(weight, 2 * colour, fit) for colour, fit in zip(colours, fits, strict=True)]
+        fits = in_parallel(lambda job: horn_schunck(data, *job), jobs)
+        misfits.append(sum(data.misfit(fit, 1 - colour) for fit, colour in zip(fits, colours, strict=True)))
+        if misfits[-1] > (1 + WORSE) * min(misfits):
             break
-        if misfit < (1 - CLEARLY) * least:
-            chosen, least = weight, misfit
-    total = data.square.sum()
+    least, total, flow = min(misfits), data.square.sum(), fits[0][data.axes]
+    # Where noise makes up the misfit, a share of it would hide real motion.
+    slack = min(OF_MISFIT * least, OF_FLOW * (flow[:, None] * data.tensor * flow).sum())
+    chosen = WEIGHTS[np.argmax(np.array(misfits) <= least + max(slack, 0))]
     return float(chosen), float(1 - least / total) if total else 0.0
 
 

@@ -43,9 +43,10 @@ def velocity_of(motion: Motion, clock: Array) -> Array:
     return (nodal_field(motion, before) - nodal_field(motion, after)) / np.float32(clock[after] - clock[before])
 
 
-def rebased(motion: Motion, reference: int, clock: Array, region: Array, tolerance: float) -> Motion:
-    """The same motion, with the state at one frame as its reference. See `motion_of_flow` for the rest."""
-    lattice, nodes, anchor = motion.lattice, motion.lattice.points().reshape(-1, 3), nodal_field(motion, reference)
+def rebased(motion: Motion, state: Array, clock: Array, region: Array, tolerance: float) -> Motion:
+    """The same motion, with the state of some amplitudes [mode] as its reference. See `motion_of_flow` for the rest."""
+    lattice, nodes = motion.lattice, motion.lattice.points().reshape(-1, 3)
+    anchor = np.tensordot(state.astype(np.float32), motion.modes, 1)
 
     def field(frame: int) -> Array:
         found = invert(anchor, lattice, nodes + nodal_field(motion, frame).reshape(3, -1).T, tolerance / 10)
@@ -55,12 +56,11 @@ def rebased(motion: Motion, reference: int, clock: Array, region: Array, toleran
 
 
 def in_powers(motion: Motion, clock: Array, count: int) -> Motion:
-    """The nearest motion whose amplitudes span t, t², ..., each with a root mean square of 1."""
-    powers = (clock[:, None] / np.abs(clock).max()) ** np.arange(1, count + 1)
-    amplitudes = np.linalg.qr(powers)[0] * np.sqrt(len(clock))
-    return Motion(
-        motion.lattice, np.tensordot(amplitudes.T @ motion.amplitudes / len(clock), motion.modes, 1), amplitudes
-    )
+    """The nearest motion whose amplitudes span t, t², ... less their means, each with a root mean square of 1."""
+    powers = (clock[:, None] / np.abs(clock).max()) ** np.arange(count + 1)
+    amplitudes = np.linalg.qr(powers)[0][:, 1:] * np.sqrt(len(clock))
+    shares = amplitudes.T @ motion.amplitudes / len(clock)
+    return Motion(motion.lattice, np.tensordot(shares, motion.modes, 1), amplitudes)
 
 
 def _polynomial(field: Callable[[int], Array], lattice: Grid, clock: Array, region: Array, tolerance: float) -> Motion:

@@ -1,4 +1,4 @@
-"""The estimators of the preset `optical-flow`: a level of Algorithm 1, and P-DVC that starts from its flow."""
+"""The estimator of the preset `optical-flow`: one level of Algorithm 1."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,19 +8,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..estimation.horn_schunck import brightness, cross_validate, horn_schunck
-from ..estimation.misfit import Misfit
-from ..estimation.pdvc import Pdvc, Regularisation
 from ..geometry import Geometry, projection_matrices, select
 from ..grid import Grid, covering, resample
 from ..metrics import soft_tissue
-from ..motion.flows import in_powers, motion_of_flow, rebased, velocity_of
+from ..motion.flows import motion_of_flow, rebased, velocity_of
 from ..motion.model import Motion, still
-from ..motion.thin_plate import ThinPlateBasis
 from ..motion.unfolding import unfolded
 from ..orbit import orbit_of
 from ..reconstruction.fdk import fdk
 from ..reconstruction.ray_maps import project
-from ..reconstruction.weights import offset_weights
 from .schedule import Stage
 
 MOST_NODES = 2**15
@@ -28,10 +24,6 @@ WARPS = 3  # linearisations in each level
 TOLERANCE = 0.1  # of an output voxel: what a motion may lose to save modes
 # Shares of the change between scans that the flow must explain, where it was not fitted.
 NO_MOTION, DOUBTFUL = 0.2, 0.5
-BETTER = 0.05  # the share of the misfit that P-DVC must remove
-STIFFNESS = 3e-3
-ELEMENTS = 8  # of P-DVC's splines, along the longest side
-POWERS = 3  # of time that P-DVC may use, at least
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +38,12 @@ class Series:
     def matter_on(self, lattice: Grid) -> Array:
         return resample(self.support[1].astype(np.float32), self.support[0], lattice) > 0.5
 
-    def handed_on(self, motion: Motion, reference: int | None) -> Motion:
-        """The motion, with a frame's state as its reference if one is named."""
+    def handed_on(self, motion: Motion, reference: slice | None) -> Motion:
+        """The motion, with the mean state of some frames as its reference if they are named."""
         if reference is None or not len(motion.modes):
             return motion
-        return rebased(motion, reference, self.clock, self.matter_on(motion.lattice), TOLERANCE * self.voxel)
+        state = motion.amplitudes[reference].mean(0)
+        return rebased(motion, state, self.clock, self.matter_on(motion.lattice), TOLERANCE * self.voxel)
 
 
 class NoVolume:
@@ -78,11 +71,11 @@ class FlowEstimator:
         series: Series,
         weight: float | None,
         last: bool,
-        reference: int | None,
+        reference: slice | None,
     ) -> None:
         self._stage, self._motion, self._series = stage, motion, series
         self._weight, self._last, self._reference = weight, last, reference
-        self._findings: dict[str, float] = {"spacing_mm": _voxel(stage.grid)}
+        self._findings: dict[str, float] = {"spacing_mm": voxel_of(stage.grid)}
 
     def step(self, volume: Array) -> tuple[Motion, float]:
         series, grid, lattice = self._series, self._stage.grid, lattice_for(self._stage.grid)
@@ -108,10 +101,10 @@ class FlowEstimator:
         return self._motion, float(np.sqrt(left / lattice.count))
 
     def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
-        levels = record.setdefault("optical_flow", {"scans": len(self._series.scans)})
-        levels[f"level {len(levels) - 1}"] = self._findings
+        levels = record.setdefault("optical_flow", {"scans": len(self._series.scans), "levels": []})["levels"]
+        levels.append(self._findings)
         if self._last:
-            gains = [level.get("held_back_gain", 0) for level in levels.values() if isinstance(level, dict)]
+            gains = [level.get("held_back_gain", 0) for level in levels]
             record["warnings"] += doubts(max(gains), bool(len(self._motion.modes)))
         return self._series.handed_on(unfolded(self._motion), self._reference)
 
@@ -154,40 +147,5 @@ def lattice_for(grid: Grid) -> Grid:
     return grid if coarser <= 1 else covering(grid.bounds, coarser * np.array(grid.spacing))
 
 
-def refinement(stage: Stage, volume: Array, motion: Motion, **details: Any) -> "Refinement | None":
-    return Refinement(stage, volume, motion, **details) if len(motion.modes) else None
-
-
-class Refinement:
-    """P-DVC with powers of time as the time functions, so that the flow need not stay steady. See `Estimator`.
-
-    The flow stands unless the views that were held back fit clearly better.
-    """
-
-    def __init__(self, stage: Stage, volume: Array, flow: Motion, *, series: Series, reference: int | None) -> None:
-        self._flow, self._series, self._reference = flow, series, reference
-        lattice, weights = lattice_for(stage.grid), offset_weights(orbit_of(stage.geometry))
-        misfit = Misfit(stage.projector, stage.projections, weights, np.arange(len(flow)), pixels_wide=2.0)
-        element = max(np.ptp(lattice.bounds, axis=0).max() / ELEMENTS, 3 * _voxel(lattice))
-        start = in_powers(flow, series.clock, max(len(flow.modes), POWERS))
-        self._pdvc = Pdvc(
-            misfit, ThinPlateBasis(lattice, element), start, 0, Regularisation(stiffness=STIFFNESS), False
-        )
-        self._before = self._variance(volume, flow)
-
-    def step(self, volume: Array) -> tuple[Motion, float]:
-        residual = self._pdvc.step(volume)
-        return self._pdvc.motion, residual
-
-    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
-        gain = 1 - self._variance(volume, self._pdvc.motion) / self._before
-        record["refinement"] = {"held_back_gain": gain, "kept": bool(gain > BETTER)}
-        return self._series.handed_on(unfolded(self._pdvc.motion) if gain > BETTER else self._flow, self._reference)
-
-    def _variance(self, volume: Array, motion: Motion) -> float:
-        held_back = self._pdvc.held_back
-        return held_back.variance(held_back.residual(volume, motion))
-
-
-def _voxel(grid: Grid) -> float:
+def voxel_of(grid: Grid) -> float:
     return min(step for step, count in zip(grid.spacing, grid.size, strict=True) if count > 1)

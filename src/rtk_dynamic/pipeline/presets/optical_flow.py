@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from ...estimation.successive_scans import successive_scans
 from ...motion.model import still
 from ...orbit import orbit_of, pixel_size
 from ...scan import Scan
+from ..flow_refinement import refinement
 from ..methods import with_method
 from ..moving_extent import survey_of_scans
 from ..schedule import Level, Request, Schedule
 from ..solvers import SartSolver
 from ..some_views import SomeViews
-from ..steady_flow import FlowEstimator, NoVolume, Series, refinement
+from ..steady_flow import FlowEstimator, NoVolume, Series
 from ..turning_scan import FEWEST_VIEWS
 
 FEWEST_SCANS = 3
@@ -51,33 +53,35 @@ def schedule(
     _check_count(refine, "refine", 0, 1000)
     _check_count(at_frame, "at_frame", 0, frames - 1)
     _check_count(window, "window", 1, len(scans))
-    if flow_weight is not None and not 0 < flow_weight < np.inf:
-        raise InputError(f"flow_weight must be more than 0, not {flow_weight}")
+    if flow_weight is not None and not (isinstance(flow_weight, Real) and 0 < float(flow_weight) < np.inf):
+        raise InputError(f"flow_weight must be a number above 0, not {flow_weight!r}")
     depth = max(round(np.log2(width / finest / COARSEST)), 0) if depth is None else depth
-    refine = (0 if request.fast else 8) if refine is None else refine
+    refine = (0 if request.fast else 12) if refine is None else refine
 
     series = Series(scans, _clock(request.scan, scans), found.support, min(found.grid.spacing))
-    levels = []
+    shown = frames // 2 if at_frame is None else at_frame
+    chosen, levels = slice(shown, shown + 1), []
     for halvings in range(depth, -1, -1):
-        reference = None if halvings or refine else at_frame
+        # P-DVC starts from the mean state, which no change of the motion then asks the volume to leave.
+        reference = None if halvings else slice(None) if refine else chosen
         flow = partial(FlowEstimator, series=series, weight=flow_weight, last=not halvings, reference=reference)
         spacing = finest * 2**halvings
         levels.append(
             found.coarse_level(spacing, NoVolume, estimator=flow, iterations=1, stagger=(0, 0, 0), passes=(0, 4))
         )
     if refine:
-        pdvc = partial(refinement, series=series, reference=at_frame)
+        pdvc = partial(refinement, series=series, reference=chosen)
         sart = partial(SartSolver, relaxations=(1, 1, 0.5))
         spacing = max(finest, min(2 * finest, width / COARSEST))
         levels.append(
-            found.coarse_level(spacing, sart, estimator=pdvc, iterations=refine, stall=0.005, patience=2, passes=(2, 3))
+            found.coarse_level(spacing, sart, estimator=pdvc, iterations=refine, blur=1.2, patience=2, passes=(2, 3))
         )
 
     if method == "lsqr" and iterations is None:
         iterations = LSQR_ITERATIONS // (2 if request.fast else 1)
     last = [with_method(final, "fdk")] * (method != "fdk") + [with_method(final, method, iterations, fast=request.fast)]
     if window is not None:
-        last = list(map(_within(series, 0.0 if at_frame is None else series.clock[at_frame], window), last))
+        last = list(map(_within(series, series.clock[shown], window), last))
     return Schedule(found.scan, found.grid, [*levels, *last], still(frames), found.warnings, last)
 
 
