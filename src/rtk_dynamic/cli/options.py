@@ -1,7 +1,7 @@
 """The flags that several commands share. Each goes, if given, to the keyword of the same name."""
 
 import warnings
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Container
 from dataclasses import replace
 from pathlib import Path
@@ -44,6 +44,7 @@ def switch(help: str) -> dict[str, Any]:
 READING: Flags = {
     "geometry": flag("FILE", "RTK's geometry.xml, for projections that bring no geometry", Path),
     "i0": flag("I0", "the intensity through air; 0 estimates it (default: from the INI files)", float),
+    "flat": flag("FILE", "the empty beam, for each view or for all, if the projections are counts", Path),
     "patient_position": flag("HFS|HFP|FFS|FFP", "head or feet first, supine or prone (default: HFS)", str.upper),
     "frame_of_reference": flag("lps|rtk", "the axes of the result (default: lps for XVI, else rtk)", str.lower),
 }
@@ -55,6 +56,8 @@ SETTINGS: Flags = {
     "size": flag("NX,NY,NZ", "the number of voxels (default: the field of view)", numbers(int, 1, 3)),
     "origin": flag("X,Y,Z", "the centre of the first voxel in mm (default: a centred volume)", numbers(float, 3)),
     "layers": flag("N", "tomosynthesis: the number of layers that slide over each other", int),
+    "amplitude": flag("MM", "tomosynthesis: the largest motion that is expected (default: 10)", float),
+    "scales": flag("auto|paper", "tomosynthesis: the schedule of scale and damping (default: auto)"),
     "quality": flag("standard|fast", "fast gives up some accuracy for time (default: standard)"),
     "method": flag("sart|sirt|lsqr|fdk", "the solver of the final volume (default: the preset's)"),
     "iterations": flag("N", "known-motion, optical-flow: that solver's passes over the views", int),
@@ -67,6 +70,26 @@ SETTINGS: Flags = {
     "threads": flag("N", "the number of cores to use (default: all)", int),
 }
 
+# The options of the preset thorax.
+CHEST: Flags = {
+    "space": flag(
+        "NAME", "the basis: sliding (default), spline, hexahedra or tetrahedra; tomosynthesis: rigid, smooth"
+    ),
+    "element": flag("MM", "the size of the splines' or hexahedra's elements (default: 40 for a patient)", float),
+    "nodes": flag("N", "about how many nodes the tetrahedra get (default: 600)", int),
+    "still_wall": switch("hold the chest wall still"),
+    "bending": flag("MM", "the length below which bending counts for more than stretching (default: 0)", float),
+    "time_functions": flag("NAME,...", "fixed functions of time, such as linear,sine", lambda text: text.split(",")),
+    "relaxed_modes": flag("N", "the most modes whose amplitude is free in every view (default: 3)", int),
+    "density": {"action": BooleanOptionalAction, "help": "whether lung thins as it inflates (default: it does)"},
+    "total_variation": flag("WEIGHT", "the smoothing of the final volume; 0 for none (default: 0.02)", float),
+}
+CHEST_FILES: Flags = {
+    "reference": flag("FILE", "a known volume of attenuation per mm; only its motion is sought", Path),
+    "mask": flag("FILE", "an image that is not 0 in what slides (default: found in the volume)", Path),
+    "mesh": flag("FILE", "your own tetrahedra for what slides", Path),
+    "sensor": flag("FILE", "an outside sensor's signal, as a fixed function of time", Path),
+}
 
 # The file and the start of `read_signal`.
 SIGNAL: Flags = {
@@ -107,6 +130,7 @@ def add_scan_flags(parser: ArgumentParser, *, without: Container[str] = ()) -> N
     groups = {
         "reading the scan": READING,
         "reconstruction": SETTINGS | SIGNAL | MOTION,
+        "the preset thorax": CHEST | CHEST_FILES,
         "other scanners' files, with --geometry (as in RTK's applications)": RTK_READER,
     }
     for title, flags in groups.items():
@@ -127,36 +151,44 @@ def scan_path(options: Namespace) -> Path:
 
 
 def input_paths(options: Namespace) -> list[Path]:
-    values = given(options, READING | SETTINGS | SIGNAL | MOTION).values()
+    values = given(options, READING | SETTINGS | SIGNAL | MOTION | CHEST_FILES).values()
     return [scan_path(options), *(value for value in values if isinstance(value, Path))]
 
 
 def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
     """The scan, and the settings with their files read. Doubts about these files join the scan's warnings."""
     from ..io.given_motion import read_motion
+    from ..io.images import read_image
+    from ..io.meshes import read_mesh
     from ..io.scans import read_scan
     from ..io.signals import read_signal
 
-    signal, motion = given(options, SIGNAL), given(options, MOTION)
+    signal, motion, files = given(options, SIGNAL), given(options, MOTION), given(options, CHEST_FILES)
     if motion and "motion" not in motion:
         raise InputError("--motion-direction needs --motion")
     if motion and "signal_start" in signal:
         raise InputError("with --motion, --signal holds one phase for each frame, so --signal-start does not apply")
-    if signal and "signal" not in signal:
-        raise InputError("--signal-start needs --signal")
-    scan, settings = read_scan(options.scan, **given(options, READING | RTK_READER)), given(options, SETTINGS)
-    if motion:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+    if signal and "signal" not in signal and "sensor" not in files:
+        raise InputError("--signal-start needs --signal or --sensor")
+    scan = read_scan(options.scan, **given(options, READING | RTK_READER))
+    settings = given(options, SETTINGS | CHEST)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if motion:
             settings["motion"] = read_motion(
                 options.motion, scan, phases=options.signal, direction=options.motion_direction
             )
-        scan = replace(scan, warnings=(*scan.warnings, *(str(each.message) for each in caught)))
-    elif signal:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        elif "signal" in signal:
             settings["signal"] = read_signal(options.signal, scan, start=options.signal_start)
-        # These warnings are stored, and a recording is often named after its patient.
-        doubts = (str(each.message).replace(private_path(options.signal), "the signal file") for each in caught)
-        scan = replace(scan, warnings=(*scan.warnings, *doubts))
-    return scan, settings
+        if "sensor" in files:
+            sensor = read_signal(options.sensor, scan, start=options.signal_start)
+            settings["time_functions"] = [*settings.get("time_functions", ()), sensor]
+    settings |= {name: read_image(files[name]) for name in ("reference", "mask") if name in files}
+    if "mesh" in files:
+        settings["mesh"] = read_mesh(files["mesh"])
+    doubts = [str(each.message) for each in caught]
+    # These warnings are stored, and a recording is often named after its patient.
+    for name in ("signal", "sensor"):
+        if path := (signal | files).get(name):
+            doubts = [doubt.replace(private_path(path), f"the {name} file") for doubt in doubts]
+    return replace(scan, warnings=(*scan.warnings, *doubts)), settings

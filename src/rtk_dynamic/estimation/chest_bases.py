@@ -34,7 +34,6 @@ class ChestModel:
     bending: float = 0.0
     gap: float = 10.0
     bridge: float = 20.0
-    grow: float = 0.0
 
     @property
     def slides(self) -> bool:
@@ -68,4 +67,4 @@ class ChestModel:
             return lungs
         downwards = towards_diaphragm(lungs, resample(motion.modes[0], motion.lattice, lattice), axis)
         mask = cavity(lungs, lattice, axis, downwards, self.bridge).astype(np.float32)
-        return np.clip(3 * ndimage.gaussian_filter(mask, 1, mode="nearest") - 1 + self.grow, 0, 1 + 0) if True else mask
+        return np.clip(3 * ndimage.gaussian_filter(mask, 1, mode="nearest") - 1, 0, 1)

@@ -1,13 +1,31 @@
-"""A tetrahedral mesh of a mask."""
+"""Tetrahedral meshes of the lungs, or of any mask."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ..arrays import Array
+from ..arrays import Array, frozen
 from ..errors import InputError
-from ..grid import Grid
+from ..grid import Grid, covering, resample
 from ..motion.tetrahedra import Mesh, volumes
+from .lungs import segment_lungs
+
+SEGMENTING_VOXELS = 128  # along the longest side
+
+
+def lung_mesh(volume: ArrayLike, grid: Grid, *, nodes: int = 600, axis: int = 2) -> Mesh:
+    """A mesh of about `nodes` nodes in the lungs of a volume [z, y, x] of attenuation per mm.
+
+    `axis` runs from head to foot: 2 (z) in the patient's axes, and 1 (y) in RTK's.
+    """
+    if axis not in (0, 1, 2):
+        raise InputError(f"axis must be 0, 1 or 2, not {axis!r}")
+    coarse = covering(grid.bounds, np.maximum(np.ptp(grid.bounds, axis=0).max() / SEGMENTING_VOXELS, grid.spacing))
+    lungs = segment_lungs(resample(frozen(volume, "volume", grid.shape, np.float32), grid, coarse), coarse, axis)
+    if not lungs.any():
+        raise InputError("no lungs were found in the volume")
+    return mesh_mask(lungs, coarse, nodes)
 
 
 def mesh_mask(mask: Array, grid: Grid, nodes: int) -> Mesh:

@@ -9,12 +9,15 @@ from ..motion.model import Motion
 from .misfit import Misfit
 
 
-def time_step(misfit: Misfit, volume: Array, motion: Motion, relaxed: int, ridge: Array, smoothness: float, tie: float) -> Array:
+def time_step(
+    misfit: Misfit, volume: Array, motion: Motion, relaxed: int, ridge: Array, smoothness: float, tie: float
+) -> Array:
     """The amplitudes [frame, mode] with the first `relaxed` of them updated.
 
     It minimises Γ + Σ_j ridge_j ‖σ_j‖² + smoothness × h_j ‖σ_j″‖², linearised, where h_j is the mean curvature of Γ
-    in one view's σ_j; so `smoothness` is a pure number. The misfit must hold all views; its filter in time is not used,
-    since slow changes in the depth of breathing are real.
+    in one view's σ_j; so `smoothness` is a pure number. So is `tie`, which draws each further amplitude towards what is
+    `following` from the first, and carries it through the views that cannot see its mode. The misfit must hold all
+    views; its filter in time is not used, since slow changes in the depth of breathing are real.
     """
     count = len(motion)
     alone = np.broadcast_to(np.eye(relaxed), (count, relaxed, relaxed))

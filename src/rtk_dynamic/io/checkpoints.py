@@ -1,6 +1,7 @@
 """The state of an unfinished reconstruction, tied to the scan and the settings that it came from."""
 
 import json
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from ..arrays import frozen
 from ..errors import InputError
-from ..motion.model import Motion
 from ..pipeline.checkpoint import Checkpoint
 from ..scan import Scan
 from .archives import grid_arrays, grid_from, open_archive, write_archive
@@ -29,13 +29,17 @@ def run_identity(scan: Scan, settings: dict[str, Any]) -> dict[str, Any]:
     """What must be the same for a run to continue another. The scan counts by its content, so it may be moved."""
     g = scan.geometry
     times = [] if scan.times is None else [scan.times]
-    identity = {name: digest(value) if isinstance(value, np.ndarray) else value for name, value in settings.items()}
-    identity.pop("threads", None)
-    if isinstance(motion := settings.get("motion"), Motion):
-        identity["motion"] = digest(motion.modes, motion.amplitudes, motion.lattice.bounds, np.array(motion.tissue))
-    return plain(identity) | {
-        "scan": digest(scan.projections, g.source, g.first_pixel, g.column_step, g.row_step, *times)
-    }
+    identity = {name: _fingerprint(value) for name, value in settings.items() if name != "threads"}
+    return identity | {"scan": digest(scan.projections, g.source, g.first_pixel, g.column_step, g.row_step, *times)}
+
+
+def _fingerprint(value: Any) -> Any:
+    """A setting as a JSON value, with digests in the place of arrays."""
+    if isinstance(value, np.ndarray):
+        return digest(value)
+    if is_dataclass(value):
+        return [_fingerprint(getattr(value, part.name)) for part in fields(value)]
+    return [_fingerprint(item) for item in value] if isinstance(value, tuple | list) else plain(value)
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, identity: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """From a scan to a result."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -21,6 +22,7 @@ from .cost import WORK_A_SECOND, Progress, check_memory, level_work, memory_byte
 from .loop import prepare, run_levels
 from .methods import with_method
 from .presets import options_of, schedule_of
+from .residuals import in_batches
 from .result import Result
 from .schedule import Request, Schedule, Stage
 
@@ -81,16 +83,18 @@ def estimate_motion(
 ) -> Motion:
     """The motion that takes a given reference volume [z, y, x] to every view of a scan, by P-DVC alone.
 
-    The settings are those of `reconstruct`.
+    The settings are those of `reconstruct`. Doubts are given as Python warnings.
     """
     with using_threads(threads):
         settings = {"spacing": grid.spacing, "reference": (volume, grid)} | settings
         schedule = _schedule(scan, backend=backend, **settings)
         levels = [level for level in schedule.levels if level.estimator]
         meter = Progress(sum(sum(level_work(level, len(scan))) for level in levels), progress)
-        motion = run_levels(schedule.scan, backend_named(backend), levels, schedule.motion, meter).motion
+        state = run_levels(schedule.scan, backend_named(backend), levels, schedule.motion, meter)
     meter.finish()
-    return motion
+    for doubt in (*schedule.warnings, *state.record["warnings"]):
+        warnings.warn(doubt, stacklevel=2)
+    return state.motion
 
 
 def plan(scan: Scan, *, threads: int | None = None, **settings: Any) -> Plan:
@@ -172,12 +176,10 @@ def _run(
 
 
 def _residual_by_frame(stage: Stage, state: Checkpoint, tick: Callable[[float], None]) -> list[float]:
-    volume, count, found = resample(state.volume, state.grid, stage.grid), len(stage.geometry), []
-    for views in np.array_split(np.arange(count), -(-count // 64)):
-        found += [
-            rms(image) for image in stage.projections[views] - stage.projector.forward(volume, state.motion, views)
-        ]
-        tick(len(found) / count)
+    volume, found = resample(state.volume, state.grid, stage.grid), []
+    for images in in_batches(stage.projector, stage.projections, volume, state.motion):
+        found += [rms(image) for image in images]
+        tick(len(found) / len(state.motion))
     return found
 
 

@@ -23,6 +23,7 @@ from ..reconstruction.weights import end_weights, offset_weights
 from .schedule import Stage
 
 RELAXED = ("breathing", "second", "third", "fourth", "fifth", "sixth")
+PIXELS_WIDE, CYCLES_WIDE = 2.0, 0.6  # the filters of `Misfit`
 # Limits on `Gain`. A motion must pass the first in views held back, and either of the next two.
 NO_MOTION, QUICK_GAIN, SLOW_GAIN = 0.1, 0.15, 0.6
 DOUBTFUL = 0.3
@@ -43,8 +44,6 @@ class Search:
     density: bool
     known_volume: bool
     regularisation: Regularisation
-    px: float = 2.0
-    tw: float = 0.6
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "ChestEstimator | None":
         return ChestEstimator(self, stage, volume, motion) if not self.number or len(motion.modes) else None
@@ -56,7 +55,8 @@ class ChestEstimator:
     def __init__(self, search: Search, stage: Stage, volume: Array, motion: Motion) -> None:
         self._search, self._warnings = search, []
         orbit = orbit_of(stage.geometry)
-        misfit = Misfit(stage.projector, stage.projections, offset_weights(orbit) * end_weights(stage.geometry, orbit), np.arange(len(motion)), search.px)
+        weights = offset_weights(orbit) * end_weights(stage.geometry, orbit)
+        misfit = Misfit(stage.projector, stage.projections, weights, np.arange(len(motion)), PIXELS_WIDE)
         if not search.number:
             signal = breathing_signal(misfit, volume, orbit.axis) if search.signal is None else search.signal
             motion = _first_modes(search, orbit.angles, standardised(signal))
@@ -64,7 +64,7 @@ class ChestEstimator:
         # One more mode at each level, until one is refused.
         self._has_new_mode = 0 < self._relaxed == search.number < search.relaxed
         if not search.known_volume:
-            misfit = replace(misfit, views_wide=min(search.tw * period(motion.amplitudes[:, 0]), len(motion) / 6))
+            misfit = replace(misfit, views_wide=min(CYCLES_WIDE * period(motion.amplitudes[:, 0]), len(motion) / 6))
         if self._has_new_mode:
             seed = strongest_pattern(misfit, volume, motion, covering(search.lattice.bounds, search.model.element))
             motion = with_new_mode(motion, self._relaxed, RELAXED[self._relaxed], seed)

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...io.privacy import file_error
 from ..console import print_rows, require_extra, say
 from ..destinations import check_writable, keep_out_of
-from ..options import MOTION, RTK_READER, SIGNAL, add_scan_flags
+from ..options import CHEST_FILES, MOTION, RTK_READER, SIGNAL, add_scan_flags
 
 if TYPE_CHECKING:
     from ..runners import Outcome
@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="start every scan afresh, also finished ones")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     parser.add_argument("--show-paths", action="store_true", help="list each scan's path, which may name the patient")
-    add_scan_flags(parser, without=("geometry", *SIGNAL, *MOTION, *RTK_READER))
+    add_scan_flags(parser, without=("geometry", "flat", *SIGNAL, *MOTION, *CHEST_FILES, *RTK_READER))
 
 
 def run(options: Namespace) -> int:

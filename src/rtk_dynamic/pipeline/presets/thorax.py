@@ -21,9 +21,10 @@ from ..solvers import GivenVolume, SartSolver
 from ..turning_scan import survey
 
 # Each level's voxel as a share of the coarsest, and its most iterations.
-STANDARD = ((1, 4), (1, 6), (0.5, 4), (0.5, 4))
+STANDARD = ((1, 4), (1, 5), (1, 5), (0.5, 3))
 FAST = ((1, 3), (1, 5))
-X = {}
+STALL = 0.002
+SEARCH_SMOOTHING = 0.1
 
 
 def schedule(
@@ -37,6 +38,7 @@ def schedule(
     mask: tuple[Array, Grid] | None = None,
     mesh: Mesh | None = None,
     still_wall: bool = False,
+    bending: float = 0.0,
     space_functions: Sequence[Callable[[Array], Array]] = (),
     time_functions: Sequence[str | ArrayLike] = (),
     relaxed_modes: int = 3,
@@ -49,8 +51,17 @@ def schedule(
         raise InputError(f"space must be one of {', '.join(SPACES)}, and tetrahedra with a mesh; not {space!r}")
     if not 0 <= relaxed_modes <= len(RELAXED):
         raise InputError(f"relaxed_modes must be from 0 to {len(RELAXED)}, not {relaxed_modes}")
-    if not total_variation >= 0 or not (element is None or element > 0):
-        raise InputError("total_variation must be 0 or more, and element more than 0")
+    for name, value in (("total_variation", total_variation), ("bending", bending)):
+        if not 0 <= value < np.inf:
+            raise InputError(f"{name} must be 0 or more, not {value}")
+    if element is not None and not found.coarsest <= element < np.inf:
+        raise InputError(f"element must be at least {found.coarsest:g} mm for this scan, not {element}")
+    if nodes < 8:
+        raise InputError(f"nodes must be at least 8, not {nodes}")
+    if mesh is not None and not isinstance(mesh, Mesh):
+        raise InputError(f"mesh must be a Mesh, as read_mesh gives it, not a {type(mesh).__name__}")
+    if (mask is not None or still_wall) and (space_functions or space in ("spline", "hexahedra")):
+        raise InputError("mask and still_wall need a basis that slides: the space sliding or tetrahedra")
     functions = [f if isinstance(f, str) else _varying(f, "a time function", frames) for f in time_functions]
     check_names([f for f in functions if isinstance(f, str)], found.orbit.angles, found.orbit.angles)
     if reference is not None:
@@ -63,7 +74,7 @@ def schedule(
         None if mask is None else _image(mask, "mask"),
         mesh,
         space_functions,
-        **X.get("model", {}),
+        bending,
     )
     search = partial(
         Search,
@@ -73,8 +84,7 @@ def schedule(
         time_functions=functions,
         density=density,
         known_volume=reference is not None,
-        regularisation=Regularisation(**X.get("reg", {})),
-        **X.get("search", {}),
+        regularisation=Regularisation(),
     )
 
     def solver(relaxations: Sequence[float], smoothing: float) -> Callable[[Stage], Solver]:
@@ -82,7 +92,7 @@ def schedule(
             return partial(GivenVolume, volume=reference[0], grid=reference[1])
         return partial(SartSolver, relaxations=relaxations, smoothing=smoothing)
 
-    levels, steps = [], X.get("steps", FAST if request.fast else STANDARD)
+    levels, steps = [], FAST if request.fast else STANDARD
     finest = max(min(found.grid.spacing), pixel_size(request.scan.geometry).min())
     for number, (share, iterations) in enumerate(steps):
         spacing = max(share * found.coarsest, finest)
@@ -90,12 +100,12 @@ def schedule(
         levels.append(
             found.coarse_level(
                 spacing,
-                solver(relaxations, X.get("tv", 0.1)),
+                solver(relaxations, SEARCH_SMOOTHING),
                 estimator=search(covering(found.box, spacing), number=number, last=number == len(steps) - 1),
                 iterations=iterations,
                 patience=2,
-                stall=X.get("stall", 0.01),
-                blur=X.get("blur", 0.6) if reference is None else 0.9,
+                stall=STALL,
+                blur=0.6 if reference is None else 0.9,
                 passes=(2 * len(relaxations), 6),
             )
         )
