@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..io.checkpoints import checkpoint_path, read_checkpoint, run_identity, write_checkpoint
+from ..io.geometry_file import write_corrected_geometry
 from ..io.privacy import private_path
-from ..io.results import REPORT, check_destination, write_result
+from ..io.results import GEOMETRY, REPORT, check_destination, write_result
 from ..pipeline.result import Result
 from ..report.page import write_report
 from .console import Progress, say
@@ -43,6 +44,8 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
     warn(later)
     result = replace(result, metrics=result.metrics | {"warnings": [*scan.warnings, *later]})
     write_result(result, options.output, overwrite=options.overwrite)
+    if settings.get("preset") == "rigid":
+        write_corrected_geometry(options.output / GEOMETRY, scan, result.motion)
     store.unlink(missing_ok=True)
     write_report(options.output / REPORT, result)
     return result

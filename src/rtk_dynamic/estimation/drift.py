@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 
 OFF_CENTRE = 0.1  # of a layer's thickness: how far the middle of its texture may lie from its own middle
+SURE = 20  # the odds above which the order of two layers is not doubted
 
 
 def mimicked_heights(poses: Array, leans: Array) -> Array:
@@ -33,3 +34,15 @@ def credible_share(poses: Array, leans: Array, thickness: float) -> Array:
     shifts = without_drift(poses, leans)[..., :2]
     by_chance = shifts.var(0, ddof=1).mean(1) / np.square(leans - leans.mean(0)).sum()
     return by_chance / (by_chance + (OFF_CENTRE * thickness) ** 2)
+
+
+def doubtful_neighbours(poses: Array, leans: Array, thickness: float) -> Array:
+    """The layers that may as well lie above the next one. Changing places costs both a drift of `thickness` mm.
+
+    The odds are those of normal drifts that are as large as the rest of the motion along the sweep makes likely.
+    """
+    pattern = leans - leans.mean(0)
+    along = without_drift(poses, leans)[..., :2] @ np.linalg.svd(pattern)[2][0]
+    by_chance = along.var(0, ddof=2).mean() / np.square(pattern).sum()
+    gaps = thickness + np.diff(mimicked_heights(poses, leans))
+    return np.flatnonzero(gaps * thickness < np.log(SURE) * by_chance)

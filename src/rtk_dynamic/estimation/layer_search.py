@@ -5,67 +5,103 @@ correlation follows it from view to view. It is subtracted, and the next layer i
 Moves are [view, (a, b, turn)] in pixels and radians: a view shows at x what lies at R x + (a, b) in the reference.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array
-from ..geometry import Geometry, projection_matrices
+from ..geometry import Geometry, projection_matrices, select
 from ..grid import Grid, covering
+from ..motion.model import still
 from ..motion.poses import RigidBodies
+from ..projectors.interface import Projector
 from ..sweep import Sweep
 from .drift import mimicked_heights
 
 SEEDS = 4  # views with which a layer's pursuit is begun
 LARGEST_TURN = np.radians(10)
+PLATEAU = 0.85  # of the usual line integral through the whole slab
 
 
-def search_layers(
-    projections: Array, geometry: Geometry, grid: Grid, sweep: Sweep, bodies: RigidBodies, amplitude: float
-) -> Array:
-    """Poses [view, layer, unknown] of layers that share `grid` equally and move by up to `amplitude` mm."""
-    pixel, thickness = grid.spacing[sweep.plane[0]], grid.spacing[sweep.depth] * grid.size[sweep.depth]
-    reach = amplitude + thickness / 2 * sweep.parallax
-    half = np.abs(grid.bounds - bodies.centre).max(0) * (np.arange(3) != sweep.depth)
-    plane = covering(bodies.centre + np.outer([-1, 1], half), pixel)
-    images = texture(on_plane(projections, geometry, plane, sweep.depth))
-    steps = np.ceil(min(amplitude, LARGEST_TURN * bodies.radius) / pixel)
-    turns = np.arange(-steps, steps + 1) * pixel / bodies.radius
-    found = []
-    for _ in range(bodies.count):
-        moves = Pursuit(images, turns, reach / pixel + 1).best(sweep.reference)
-        layer = np.mean([moved(image, move) for image, move in zip(images, moves, strict=True)], 0)
-        images = images - np.array([moved(layer, move, backwards=True) for move in moves])
-        found.append(moves * [pixel, pixel, bodies.radius * (-1 if sweep.depth == 1 else 1)])
-    return _stacked(np.stack(found, 1), geometry, sweep, bodies, thickness)
+class LayerSearch:
+    """Poses [view, layer, unknown] of layers that share the projector's grid equally and move by up to `amplitude`."""
 
+    def __init__(
+        self, projector: Projector, projections: Array, sweep: Sweep, bodies: RigidBodies, amplitude: float
+    ) -> None:
+        self._projector, self._sweep, self._bodies, grid = projector, sweep, bodies, projector.grid
+        pixel, thickness = grid.spacing[sweep.plane[0]], grid.spacing[sweep.depth] * grid.size[sweep.depth]
+        half = np.abs(grid.bounds - bodies.centre).max(0) * (np.arange(3) != sweep.depth)
+        self._plane = covering(bodies.centre + np.outer([-1, 1], half), pixel)
+        images = on_plane(projections, projector.geometry, self._plane, sweep.depth)
+        self._images = texture(images) * overlap(images)
+        steps = np.ceil(min(amplitude, LARGEST_TURN * bodies.radius) / pixel)
+        turns = np.arange(-steps, steps + 1) * pixel / bodies.radius
+        self._pursuit = partial(Pursuit, turns=turns, reach=(amplitude + thickness / 2 * sweep.parallax) / pixel + 1)
+        self._units = np.array([pixel, pixel, bodies.radius * (-1 if sweep.depth == 1 else 1)])
+        self._heights = ((np.arange(bodies.count) + 0.5) / bodies.count - 0.5) * thickness
 
-def _stacked(poses: Array, geometry: Geometry, sweep: Sweep, bodies: RigidBodies, thickness: float) -> Array:
-    """From moves on the middle plane to poses in the layers. The order is the one that needs the least drift."""
-    poses = poses[:, np.argsort(mimicked_heights(poses, sweep.leans))]
-    heights = ((np.arange(bodies.count) + 0.5) / bodies.count - 0.5) * thickness
-    poses[..., :2] -= heights[:, None] * (sweep.leans - sweep.leans[sweep.reference])[:, None]
-    if not geometry.parallel:
-        distance = (geometry.source[sweep.reference] - bodies.centre)[sweep.depth]
-        poses[..., :2] *= (1 - heights / distance)[:, None]
-    return poses
+    def afresh(self) -> Array:
+        """From the projections alone. The order of the layers is the one that needs the least drift."""
+        count, views = self._bodies.count, len(self._images)
+        shadows, moves = np.zeros((count, *self._images.shape), np.float32), np.zeros((views, count, 3))
+        for number in [*range(count)] * 2:  # the second time, the first layers are rid of the later ones too
+            shadows[number] = 0
+            images = self._images - shadows.sum(0)
+            moves[:, number] = found = self._pursuit(images).best(self._sweep.reference)
+            layer = np.mean([moved(image, move) for image, move in zip(images, found, strict=True)], 0)
+            shadows[number] = [moved(layer, move, backwards=True) for move in found]
+        return self._poses(moves[:, np.argsort(mimicked_heights(moves, self._sweep.leans))])
+
+    def matching(self, volume: Array) -> Array:
+        """Where each layer of a volume [z, y, x] that is mostly right lies in each view."""
+        sweep, geometry, count = self._sweep, self._projector.geometry, self._bodies.count
+        slices, central = self._projector.grid.size[sweep.depth], np.array([sweep.reference])
+        layer = np.expand_dims((np.arange(slices) + 0.5) * count // slices, [2 - axis for axis in sweep.plane])
+        pursuit, found = self._pursuit(self._images), []
+        for number in range(count):
+            shadow = self._projector.forward(volume * (layer == number), still(len(geometry)), central)
+            template = texture(on_plane(shadow, select(geometry, central), self._plane, sweep.depth))[0]
+            found.append(pursuit.finding(template))
+        return self._poses(np.stack(found, 1))
+
+    def _poses(self, moves: Array) -> Array:
+        """From moves [view, layer, move] on the middle plane to poses in the layers."""
+        poses, sweep, geometry = moves * self._units, self._sweep, self._projector.geometry
+        poses[..., :2] -= self._heights[:, None] * (sweep.leans - sweep.leans[sweep.reference])[:, None]
+        if not geometry.parallel:
+            distance = (geometry.source[sweep.reference] - self._bodies.centre)[sweep.depth]
+            poses[..., :2] *= (1 - self._heights / distance)[:, None]
+        return poses
 
 
 def on_plane(projections: Array, geometry: Geometry, plane: Grid, depth: int) -> Array:
-    """The views [view, a, b] on a grid of one slice, whose axes are a and b in the order x, y, z."""
+    """The views [view, a, b] on a grid of one slice, whose axes are a and b in the order x, y, z; 0 beyond them."""
     points = plane.points().transpose(2, 1, 0, 3).squeeze(depth)
     images = []
     for projection, matrix in zip(projections, projection_matrices(geometry), strict=True):
         column, row, w = np.moveaxis(points @ matrix[:, :3].T + matrix[:, 3], -1, 0)
-        images.append(ndimage.map_coordinates(projection, [row / w, column / w], order=1, mode="nearest"))
+        images.append(ndimage.map_coordinates(projection, [row / w, column / w], order=1))
     return np.array(images)
 
 
 def texture(images: Array) -> Array:
-    """Fine detail at an even contrast. Outlines are faded out: they are strong, and alike for all layers."""
+    """Fine detail at an even contrast. Strong edges are faded."""
     detail = images - ndimage.gaussian_filter(images, (0, 1, 1), mode="nearest")
     power = ndimage.gaussian_filter(detail**2, (0, 1.5, 1.5), mode="nearest")
-    usual = np.median(power[images >= 0.5 * np.percentile(images, 99)]) + 1e-20
+    usual = np.median(power[_thick(images)]) + 1e-20
     return detail * np.sqrt(usual) / (power + 2 * usual)
+
+
+def overlap(images: Array) -> Array:
+    """From 1 where rays cross all layers to 0 at their outlines, which are alike and would match each other."""
+    inside = ndimage.minimum_filter(images, (1, 3, 3)) > PLATEAU * np.median(images[_thick(images)])
+    return ndimage.gaussian_filter(inside.astype(np.float32), (0, 0.7, 0.7))
+
+
+def _thick(images: Array) -> Array:
+    return images >= 0.5 * np.percentile(images, 99)
 
 
 def moved(image: Array, move: Array, backwards: bool = False) -> Array:
@@ -93,6 +129,11 @@ class Pursuit:
         others = sorted(set(range(len(self._spectra))) - {reference}, key=lambda view: abs(view - reference))
         tries = [self._follow(reference, [seed, *(view for view in others if view != seed)]) for seed in others[:SEEDS]]
         return max(tries, key=lambda each: each[0])[1]
+
+    def finding(self, template: Array) -> Array:
+        """The moves under which each view is most like an image [a, b]."""
+        spectrum = fft.rfft2(template, self._shape)
+        return np.array([self._match(view, spectrum)[0] for view in range(len(self._spectra))])
 
     def _follow(self, reference: int, order: list[int]) -> tuple[float, Array]:
         """Each view in turn is matched to the sum of those before it, and then again to the sum of all others."""

@@ -13,9 +13,8 @@ from .time_step import normal_equations
 
 VALUES_AT_ONCE = 2**22  # of the sensitivities
 LEAST_DAMPING = 1e-4  # of the largest eigenvalue; it stands for the paper's 0, under which a blind view would fly off
-X = {}
-JUMP = 0.5
-JITTER = 0.02  # mm between neighbouring views, below which `steady_steps` smooths instead of flattening
+JUMP = 0.5  # mm between neighbouring views, above which a larger move costs hardly more
+JITTER = 0.02  # mm between neighbouring views, below which the prior smooths instead of flattening
 
 
 def linearised(misfit: Misfit, volume: Array, kinematics: Kinematics, poses: Array) -> tuple[Array, Array, float]:
@@ -62,23 +61,37 @@ def damped(hessians: Array, rank: float | None) -> Array:
 
 
 def free_steps(hessians: Array, slopes: Array, poses: Array, stiffness: Array) -> Array:
-    """Each view's own step [view, unknown], which also keeps aᵀ `stiffness` a small, for a its difference from the mean."""
+    """Each view's own step [view, unknown], which also keeps aᵀ `stiffness` a small, for a = pose − mean pose."""
     pull = (poses - poses.mean(0)) @ stiffness
     return np.linalg.solve(hessians + stiffness, (slopes - pull)[..., None])[..., 0]
 
 
 def steady_steps(hessians: Array, slopes: Array, poses: Array, weight: float) -> Array:
-    """The steps [view, unknown] under the prior `weight` × Σ_t ‖pose(t + 1) − pose(t)‖, by reweighted least squares.
+    """The steps [view, unknown] under the prior `weight` × Σ_t JUMP × ln(1 + ‖pose(t + 1) − pose(t)‖ / JUMP).
 
-    A jump costs no more than a slow move of the same size, so it stays sharp; and what a view is blind to, such as a
+    A jump costs less than a slow move of the same size, so it stays sharp; and what a view is blind to, such as a
     shift along its rays, is taken from its neighbours.
     """
     count, unknowns = poses.shape
     difference = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count - 1, count))
     data, steps = sparse.block_diag(list(hessians), "csc"), np.zeros_like(poses)
     for slack in JITTER * np.array([16, 4, 1, 1]):
-        lengths = np.hypot(np.linalg.norm(difference @ (poses + steps), axis=1), slack)
-        chain = difference.T @ sparse.diags_array(weight / (lengths * (1 + lengths / X.get("jump", JUMP)))) @ difference
+        chain = difference.T @ sparse.diags_array(weight * _reweighted(poses + steps, slack)) @ difference
         prior = sparse.kron(chain, sparse.eye_array(unknowns), "csc")
         steps = spsolve(data + prior, slopes.ravel() - prior @ poses.ravel()).reshape(poses.shape)
     return steps
+
+
+def steadiest(poses: Array, pattern: Array) -> Array:
+    """Poses [view, unknown] plus the multiple of `pattern` that the prior of `steady_steps` likes best."""
+    change = np.diff(pattern, axis=0)
+    for slack in JITTER * np.array([50, 16, 4, 1, 1, 1]):
+        weighed = _reweighted(poses, slack)[:, None] * change
+        poses = poses - pattern * np.vdot(weighed, np.diff(poses, axis=0)) / np.vdot(weighed, change)
+    return poses
+
+
+def _reweighted(poses: Array, slack: float) -> Array:
+    """The weights of the squared moves between views under which least squares lowers the prior."""
+    lengths = np.hypot(np.linalg.norm(np.diff(poses, axis=0), axis=1), slack)
+    return 1 / (lengths * (1 + lengths / JUMP))

@@ -17,7 +17,7 @@ from .tables import write_amplitudes
 
 VERSION = 1
 VOLUME, STATIC, MOTION, AMPLITUDES, METRICS = "volume.mha", "static.mha", "motion.npz", "amplitudes.csv", "metrics.json"
-REPORT, PICTURE = "report.html", "before-after.png"
+REPORT, PICTURE, GEOMETRY = "report.html", "before-after.png", "geometry.xml"
 DATA_FILES = (VOLUME, STATIC, MOTION, AMPLITUDES, METRICS)
 LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
@@ -76,10 +76,15 @@ def check_destination(folder: Path, overwrite: bool) -> None:
             raise InputError("exists and is not a result, so it is never overwritten; choose another folder")
         if entries and not overwrite:
             raise InputError("a result exists already; --overwrite replaces it")
-        if entries.difference(DATA_FILES, (REPORT, PICTURE)):
+        if entries.difference(DATA_FILES, (REPORT, PICTURE, *[GEOMETRY] * _is_rigid(folder, entries))):
             raise InputError("holds files that are no part of a result, and overwriting would delete them; move them")
         folder.parent.mkdir(parents=True, exist_ok=True)
     check_output(folder, True, folder=True)
+
+
+def _is_rigid(folder: Path, entries: set[str]) -> bool:
+    """Only the preset rigid writes a geometry; in any other result, that file is the user's."""
+    return {GEOMETRY, METRICS} <= entries and read_metrics(folder).get("settings", {}).get("preset") == "rigid"
 
 
 def entries_of(folder: Path) -> set[str]:

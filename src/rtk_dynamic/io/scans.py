@@ -22,6 +22,7 @@ def read_scan(
     geometry: PathLike | None = None,
     *,
     i0: float | None = None,
+    flat: PathLike | None = None,
     patient_position: str = "HFS",
     frame_of_reference: str | None = None,
     **rtk_options: Any,
@@ -29,6 +30,7 @@ def read_scan(
     """Read an Elekta XVI folder or, with an RTK `geometry` file, a stack or a folder of projections.
 
     `i0` is the intensity of a ray through air; 0 asks for an estimate. `patient_position` is HFS, HFP, FFS or FFP.
+    `flat` is an image file of the empty beam, one for each view or one for all, for projections that are counts.
     `frame_of_reference` is "lps" (the patient's axes, the default for XVI) or "rtk" (the default with `geometry`).
     `rtk_options` go to RTK's ProjectionsReader under the names of RTK's flags, such as `regexp` and `binning`.
     """
@@ -44,7 +46,8 @@ def read_scan(
         raise TypeError(f"read_scan() got an unexpected keyword argument {min(unknown)!r}")
     options = {name: value for name, value in rtk_options.items() if value is not None and value is not False}
     with naming(path):
-        scan, elekta = _read(Path(path), None if geometry is None else Path(geometry), i0, options)
+        geometry, flat = (None if file is None else Path(file) for file in (geometry, flat))
+        scan, elekta = _read(Path(path), geometry, i0, flat, options)
     return _oriented(scan, axes, position, elekta)
 
 
@@ -68,16 +71,20 @@ def _is_xvi(names: list[str]) -> bool:
     return any(is_frame_file(name) or name.lower() == "_frames.xml" for name in names)
 
 
-def _read(path: Path, geometry: Path | None, i0: float | None, options: dict[str, Any]) -> tuple[Scan, bool]:
+def _read(
+    path: Path, geometry: Path | None, i0: float | None, flat: Path | None, options: dict[str, Any]
+) -> tuple[Scan, bool]:
     """The scan in RTK's axes, and whether it is Elekta's."""
     path.stat()
     if path.name.lower() == "_frames.xml":
         path = path.parent
     elekta = path.is_dir() and _is_xvi(os.listdir(path))
+    if flat is not None and (elekta or geometry is None):
+        raise InputError("flat fields are for a stack or folder of counts with --geometry, not for an XVI folder")
     if elekta and not options:
         return read_xvi(path, geometry, None if i0 is None else float(i0)), True
     if geometry is not None:
-        return read_stack(path, geometry, options if i0 is None else options | {"i0": float(i0)}), elekta
+        return read_stack(path, geometry, options if i0 is None else options | {"i0": float(i0)}, flat), elekta
     if options:
         raise InputError(f"{min(options)} is an option of RTK's reader, which needs --geometry")
     if not path.is_dir():

@@ -9,17 +9,21 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..scan import Scan
+from .flat_field import flat_field
 from .images import read_oriented
-from .privacy import private_path
+from .metaimage import Image
+from .privacy import naming, private_path
 from .rtk_geometry import read_trajectory, with_pixels
 from .rtk_projections import projection_files, read_projections
 
 _OPAQUE = 30  # no detector measures a line integral this large
 
 
-def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any]) -> Scan:
+def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any], flat: Path | None = None) -> Scan:
     """One image file is read without RTK, unless an option asks for RTK's own preprocessing."""
     trajectory = read_trajectory(geometry_file)
+    if flat is not None:
+        dark, options = options.get("idark", 0.0), _for_counts(options)
     views, i0 = len(trajectory.panel), options.get("i0")
     facts: dict[str, Any] = {"kind": "projection stack"}
     warnings: list[str] = []
@@ -33,6 +37,11 @@ def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any]) -> S
         raise InputError("has several values a pixel; choose one with --component")
     if len(values) != views:
         raise InputError(f"holds {len(values)} projections, but {private_path(geometry_file)} has {views}")
+    if flat is not None:
+        with naming(flat):
+            flats = read_oriented(flat).values
+        values, facts["i0_from"] = flat_field(values, flats, dark), "flat fields"
+    facts |= _placement(stack)
     if i0 is not None:
         facts |= {"i0": i0, "i0_from": "given"} if i0 else {"i0_from": "estimated by RTK"}
     if (highest := values.max()) > _OPAQUE:
@@ -40,6 +49,22 @@ def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any]) -> S
     if trajectory.collimated:
         warnings.append("the geometry's collimation is not applied; crop the jaws' shadow off the projections")
     return Scan(values, with_pixels(trajectory.panel, stack), warnings=tuple(warnings), facts=facts)
+
+
+def _for_counts(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that read the stored counts as they are."""
+    if clash := {"i0", "nolineint", "wpc"} & set(options):
+        raise InputError(f"flat fields turn counts into line integrals, so {min(clash)} does not apply")
+    return {name: value for name, value in options.items() if name != "idark"} | {"nolineint": True}
+
+
+def _placement(stack: Image) -> dict[str, Any]:
+    """The part of the geometry that RTK keeps in the images, unless they are centred and unturned."""
+    origin, direction = stack.origin[:2], stack.direction[:2, :2]
+    centred = (1 - np.array(stack.values.shape[:0:-1])) * stack.spacing[:2] / 2
+    if np.allclose(origin, centred, rtol=0, atol=1e-6) and np.array_equal(direction, np.eye(2)):
+        return {}
+    return {"pixel_origin": origin.tolist(), "pixel_direction": direction.ravel().tolist()}
 
 
 def _line_integrals(values: Array, i0: float | None) -> Array:

@@ -13,7 +13,9 @@ from scipy import ndimage
 from ..arrays import Array
 from ..geometry import Geometry, projection_matrices
 from ..grid import Grid
+from ..motion.model import Motion
 from ..scan import Scan
+from ..sweep import tomosynthesis_geometry
 from ..threads import in_parallel
 
 PLATES, SHEETS, BOTTOM = 3, 10, -20.0
@@ -56,6 +58,33 @@ class Plates:
         size = np.ceil([(2 * self.radius + 20) / pixel, (self.radius / 0.9 + 30) / pixel, PLATES * SHEETS / slice_])
         return Grid(size, (pixel, pixel, slice_), (*(1 - size[:2]) * pixel / 2, BOTTOM + slice_ / 2))
 
+    def geometry(self, pixel: float) -> Geometry:
+        """The paper's system, with a detector that is just large enough for the plates in any pose."""
+        shape = int((1.2 * self.radius + 45) / pixel), int((2.15 * self.radius + 40) / pixel)
+        return tomosynthesis_geometry(shape=shape, pixel_spacing=pixel)
+
+    def motion(self, poses: Array) -> Motion:
+        """The true motion, with one mode a view."""
+        lattice = Grid((2, 2, PLATES * SHEETS), (600, 600, 1), (-300, -300, BOTTOM + 0.5))
+        nodes, modes = lattice.points()[..., :2], np.zeros((len(poses), 3, *lattice.shape))
+        for view, number in np.ndindex(len(poses), PLATES * SHEETS):
+            pose = poses[view, number // SHEETS]
+            field = (nodes[number] - pose[:2]) @ _turn(pose[2]) - nodes[number]
+            modes[view, :2, number] = np.moveaxis(field, -1, 0)
+        return Motion(lattice, modes, np.eye(len(poses)))
+
+    def misses(self, motion: Motion, poses: Array, warp: Warp | None = None) -> Array:
+        """How far a motion puts points all over the plates from their true places, [view, point, xy] in mm."""
+        flat = np.mgrid[-1:1:15j, -1:1:15j].reshape(2, -1).T * self.radius
+        flat, found = flat[self.outline(flat) > 1], []
+        for number in range(2, PLATES * SHEETS, 5):
+            points = np.insert(flat, 2, BOTTOM + number + 0.5, 1)
+            true = [placed(points, pose)[:, :2] for pose in poses[:, number // SHEETS]]
+            if warp:
+                true = [place - _unwarped(warp, view, number, flat) for view, place in enumerate(true)]
+            found.append(motion.track(points, len(poses) // 2)[..., :2] - true)
+        return np.concatenate(found, 1)
+
     def scan(
         self, geometry: Geometry, poses: Array, *, dose: float = 2e6, seed: int = 0, warp: Warp | None = None
     ) -> Scan:
@@ -83,7 +112,7 @@ class Plates:
             for cluster, diameter in zip(self.specks(), SPECKS, strict=True):
                 places = placed(cluster, poses[view, 0])
                 if warp:
-                    places[:, :2] -= warp(view, int(SPECK_HEIGHT - BOTTOM), cluster[:, :2])
+                    places[:, :2] -= _unwarped(warp, view, int(SPECK_HEIGHT - BOTTOM), cluster[:, :2])
                 for column, row, w in places @ matrices[view, :, :3].T + matrices[view, :, 3]:
                     _add_speck(image, row / w, column / w, diameter / pixel, CALCIUM * pixel)
             photons = dose * pixel**2
@@ -118,9 +147,35 @@ def random_poses(views: int, seed: int, size: float = 1.0) -> Array:
     return poses
 
 
+def kneading(radius: float, views: int, seed: int, size: float = 1.5) -> Warp:
+    """A smooth deformation of about `size` mm in each view but the central one: shift, bulge, bend and shear."""
+    weights = np.random.default_rng(seed).uniform(-size, size, (views, 4, 2))
+    weights[views // 2] = 0
+
+    def warp(view: int, sheet: int, points: Array) -> Array:
+        x, y = points[..., 0] / radius, points[..., 1] / radius
+        shapes = (
+            1 + 0 * x,
+            np.exp(-3 * (x**2 + y**2)),
+            np.sin(2 * x) * y,
+            0 * x + (sheet + 0.5) / (PLATES * SHEETS) - 0.5,
+        )
+        return np.stack(shapes, -1) @ weights[view]
+
+    return warp
+
+
 def placed(points: Array, pose: Array) -> Array:
     """Where points [point, xyz] of a plate lie in a pose."""
     return np.c_[points[:, :2] @ _turn(pose[2]).T + pose[:2], points[:, 2]]
+
+
+def _unwarped(warp: Warp, view: int, sheet: int, points: Array) -> Array:
+    """The warp at the places that it takes to `points`."""
+    shift = np.zeros_like(points)
+    for _ in range(8):
+        shift = warp(view, sheet, points - shift)
+    return shift
 
 
 def _turn(degrees: float) -> Array:

@@ -1,12 +1,13 @@
 """Poses that are free in every view, as the multiscale loop calls them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..estimation.layer_search import LayerSearch
 from ..estimation.misfit import Misfit
 from ..estimation.pose_step import damped, linearised
 from ..motion.model import Motion, still
@@ -15,6 +16,7 @@ from .schedule import Solver, Stage
 
 NO_MOTION = 0.1  # the share of the misfit that a motion must explain
 LONGEST_STEP = 2.0  # voxels; the linearisation holds no further
+MENDING = 3  # iterations between two looks for views that went astray
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +25,9 @@ class PoseSearch:
 
     `misfit` makes the level's data term, and `rank` is that of `damped`. `steps(hessians, slopes, poses, variance)`
     solves for the change of the poses under the preset's prior. `settled` adjusts the poses that are handed on.
-    `rival` proposes other poses to start from. With `judged`, a motion that explains too little is dropped.
+    `rival` proposes other poses, far from these. With `judged`, a motion that explains too little is dropped.
     `solver` reconstructs from nothing, for both comparisons.
+    `doubts(poses, misfits by view)` words what is unsure in a motion that is kept.
     """
 
     kinematics: Kinematics
@@ -34,9 +37,10 @@ class PoseSearch:
     solver: Callable[[Stage], Solver]
     rank: float | None = None
     momentum: float = 0.0
-    rival: Callable[[Stage], Array] | None = None
-    settled: Callable[[Array], Array] = lambda poses: poses
+    rival: Callable[[Stage], LayerSearch] | None = None
+    settled: Callable[[Array], Array] | None = None
     judged: bool = False
+    doubts: Callable[[Array, Array], list[str]] | None = None
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "PoseEstimator":
         return PoseEstimator(self, stage, self.kinematics.poses(motion))
@@ -49,16 +53,20 @@ class PoseEstimator:
     def __init__(self, search: PoseSearch, stage: Stage, poses: Array) -> None:
         self._search, self._stage, self._misfit = search, stage, search.misfit(stage)
         self._poses = self._unhastened = poses
-        self._rival = search.rival
+        self._rival, self._done = search.rival(stage) if search.rival else None, 0
 
     def step(self, volume: Array) -> tuple[Motion, float]:
         kinematics = self._search.kinematics
-        if self._rival:
-            starts, self._rival = [self._rival(self._stage), self._poses], None
+        self._done += 1
+        if self._rival and self._done == 1:
+            starts = self._rival.afresh(), self._poses
             (rival, ours), variances = zip(*(self._tried(poses) for poses in starts), strict=True)
             # Layers in another order fit nearly as well, and the rival's order is the one with the least drift.
             self._poses = self._unhastened = ours if variances[1] < (1 - NO_MOTION) * variances[0] else rival
             return kinematics.motion(self._poses), max(variances) ** 0.5
+        if self._done % MENDING == 0:
+            leap = self._mended(volume, self._poses) - self._poses
+            self._poses, self._unhastened = self._poses + leap, self._unhastened + leap
         better, variance = self._stepped(volume, self._poses)
         # The volume absorbs part of any error and gives it back only slowly; momentum hastens that.
         progress = better - self._unhastened
@@ -68,22 +76,20 @@ class PoseEstimator:
 
     def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
         search, kinematics = self._search, self._search.kinematics
-        poses = kinematics.relative_to(search.settled(self._unhastened), search.reference)
+        poses = search.settled(self._unhastened) if search.settled else self._unhastened
+        poses = kinematics.relative_to(poses, search.reference)
         motion = kinematics.motion(poses)
         if not search.judged:
             return motion
-        solver = search.solver(self._stage)
-        after, before = (
-            self._misfit.variance(self._misfit.residual(solver.settle(None, each, lambda done: None), each))
-            for each in (motion, kinematics.motion(0 * poses))
-        )
-        record["explained_share"] = gain = 1 - after / before
+        record["explained_share"] = gain = 1 - np.divide(*self._unbiased_variances(motion, still(len(poses))))
         if gain < NO_MOTION:
             record["warnings"].append(
                 f"No motion was found: the best estimate explains only {max(gain, 0):.0%} of the mismatch. "
                 "The volume is not compensated."
             )
             return still(len(poses))
+        if search.doubts:
+            record["warnings"] += search.doubts(poses, self._by_view(volume, self._poses))
         if isinstance(kinematics, RigidBodies):
             shifts, turns = (np.round(each, 4).tolist() for each in kinematics.movements(poses))
             record["poses"] = {"centre_mm": kinematics.centre.tolist(), "shift_mm": shifts, "turn_degrees": turns}
@@ -99,7 +105,32 @@ class PoseEstimator:
         """Poses after a few iterations from a fresh volume, and their misfit."""
         solver, motion = self._search.solver(self._stage), self._search.kinematics.motion
         volume = solver.settle(None, motion(poses), lambda done: None)
-        for _ in range(4):
-            poses = self._stepped(volume, poses)[0]
+        for done in range(2 * MENDING):
+            poses = self._stepped(volume, self._mended(volume, poses) if done == MENDING else poses)[0]
             volume = solver.refresh(volume, motion(poses))
         return poses, self._misfit.variance(self._misfit.residual(volume, motion(poses)))
+
+    def _mended(self, volume: Array, poses: Array) -> Array:
+        """The rival's poses in the views where they fit better: in one view, two layers may have changed places."""
+        if self._rival is None:
+            return poses
+        rival = self._rival.matching(volume)
+        for _ in range(2):
+            rival = self._stepped(volume, rival)[0]
+        return np.where((self._by_view(volume, rival) < self._by_view(volume, poses))[:, None, None], rival, poses)
+
+    def _by_view(self, volume: Array, poses: Array) -> Array:
+        residual = self._misfit.residual(volume, self._search.kinematics.motion(poses))
+        return (residual * self._misfit.weigh(residual)).sum((1, 2))
+
+    def _unbiased_variances(self, *motions: Motion) -> list[float]:
+        """Each motion's misfit, from a fresh volume that is sampled at the voxels' centres.
+
+        A motion can gain by fitting the errors of the level's own interpolation, and that gain does not carry over.
+        """
+        stage = self._stage
+        stage = replace(stage, projector=stage.backend(stage.geometry, stage.grid, (0, 0, 0), stage.support))
+        solver, misfit = self._search.solver(stage), self._search.misfit(stage)
+        return [
+            misfit.variance(misfit.residual(solver.settle(None, each, lambda done: None), each)) for each in motions
+        ]

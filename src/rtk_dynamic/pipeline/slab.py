@@ -22,7 +22,7 @@ MATTER = 0.02  # of the largest line integral
 
 @dataclass(frozen=True, eq=False)
 class Slab:
-    """`grid` is the output's. `box` [2, xyz] is as deep, and wide enough for all matter; `matter` is its shadow's part."""
+    """`grid` is the output's. `box` [2, xyz] is as deep; it is the box `matter` and room to move in."""
 
     sweep: Sweep
     grid: Grid
@@ -44,7 +44,7 @@ class Slab:
         return aligned(self.grid, self.box)
 
     def coarse_grid(self, spacing: float, slices: int) -> Grid:
-        """Slices that are less than twice as thick as the output's become the output's, so that none straddles layers."""
+        """Slices less than twice as thick as the output's become the output's, so that none straddles layers."""
         steps, finest = np.full(3, spacing), self.grid.size[self.sweep.depth]
         steps[self.sweep.depth] = self.thickness / (slices if 2 * slices <= finest else finest)
         return filling(self.box, steps)
