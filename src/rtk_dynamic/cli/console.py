@@ -59,6 +59,12 @@ def progress_bar(title: str = "") -> Iterator[Progress]:
         yield show
 
 
+@contextmanager
+def progress_lines() -> Iterator[Progress]:
+    """A function of (fraction done, stage) that prints lines such as "progress 0.250 motion at 8 mm"."""
+    yield lambda fraction, stage: print(f"progress {fraction:.3f} {stage}", flush=True)
+
+
 def require_extra(module: str, extra: str) -> None:
     if find_spec(module) is None:
         raise InputError(f'this needs {module}: run pip install {module}, or install rtk-dynamic with "[{extra}]"')

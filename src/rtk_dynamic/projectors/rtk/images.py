@@ -1,5 +1,6 @@
 """NumPy's arrays as ITK's images, and back."""
 
+from functools import cache
 from typing import Any
 
 import itk
@@ -12,13 +13,12 @@ from ...threads import thread_count
 def image_view(values: Array) -> Any:
     """An image of values [z, y, x] or vectors [z, y, x, xyz] with unit voxels. It is valid as long as it is held."""
     vectors = values.ndim == 4
-    kind = itk.Image[itk.Vector[itk.F, 3] if vectors else itk.F, 3]
-    return itk.PyBuffer[kind].GetImageViewFromArray(np.ascontiguousarray(values, np.float32), is_vector=vectors)
+    return _bridge(vectors).GetImageViewFromArray(np.ascontiguousarray(values, np.float32), is_vector=vectors)
 
 
 def pixels(image: Any) -> Array:
     """A copy of an image's values, [z, y, x]."""
-    return itk.PyBuffer[itk.Image[itk.F, 3]].GetArrayFromImage(image, update=False)
+    return _bridge(False).GetArrayFromImage(image, update=False)
 
 
 def output_of(process: Any) -> Any:
@@ -26,3 +26,9 @@ def output_of(process: Any) -> Any:
     process.SetNumberOfWorkUnits(thread_count())
     process.Update()
     return process.GetOutput()
+
+
+@cache
+def _bridge(vectors: bool) -> Any:
+    """Looking up a template takes as long as projecting a small volume."""
+    return itk.PyBuffer[itk.Image[itk.Vector[itk.F, 3] if vectors else itk.F, 3]]

@@ -5,6 +5,7 @@ import numpy as np
 from numba import njit
 
 from ...arrays import Array
+from ...compiled import kernel
 from .images import image_view, output_of, pixels
 
 
@@ -47,7 +48,7 @@ def _warped(volume: Array, shifts: Array) -> Array:
     return pixels(output_of(warper))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _spread(values: Array, shifts: Array) -> Array:
     total = np.zeros_like(values)
     nz, ny, nx = values.shape

@@ -1,0 +1,96 @@
+"""`doctor` and the choice of a back end, on made-up installations of ITK's wheels."""
+
+from base64 import urlsafe_b64encode
+from hashlib import sha256
+from importlib.metadata import distributions
+
+import pytest
+
+from rtk_dynamic import InputError
+from rtk_dynamic.cli.commands import doctor
+from rtk_dynamic.cli.main import main
+from rtk_dynamic.projectors.backends import backend_named
+from rtk_dynamic.projectors.rtk import installation
+from rtk_dynamic.projectors.trial import trial
+
+INDEX = "itk/Configuration/RTKConfig.py"
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Writes what pip would, with no device present."""
+    monkeypatch.setattr(installation, "distributions", lambda: distributions(path=[str(tmp_path)]))
+    monkeypatch.setattr(installation, "cuda_devices", lambda: 0)
+    (tmp_path / INDEX).parent.mkdir(parents=True)
+
+    def wheel(name, version, *requirements):
+        folder = tmp_path / f"{name.replace('-', '_')}-{version}.dist-info"
+        folder.mkdir()
+        lines = [f"Name: {name}", f"Version: {version}", *(f"Requires-Dist: {each}" for each in requirements)]
+        (folder / "METADATA").write_text("\n".join(lines))
+        if "rtk" in name:
+            (tmp_path / INDEX).write_text(name)
+            digest = urlsafe_b64encode(sha256(name.encode()).digest()).decode().rstrip("=")
+            (folder / "RECORD").write_text(f"{INDEX},sha256={digest},{len(name)}\n")
+
+    wheel("itk", "5.4.7")
+    return wheel
+
+
+def report(capsys, *flags):
+    status, (out, err) = main(["doctor", *flags]), capsys.readouterr()
+    return status, {line[: line.index("  ")]: line[line.index("  ") :].strip() for line in out.splitlines()}, err
+
+
+def test_this_installation_is_sound(capsys):
+    status, rows, errors = report(capsys)
+    assert (status, errors) == (0, "")
+    assert rows["itk"].startswith("5.") and int(rows["threads"]) >= 1 and rows["back end rtk"] == "installed"
+
+
+def test_two_rtk_wheels_are_a_broken_mix(install, capsys):
+    install("itk-rtk", "2.7.0")
+    install("itk-rtk-cuda124", "2.7.0")
+    status, rows, errors = report(capsys)
+    assert status == 1 and "itk-rtk and itk-rtk-cuda124 overwrite each other's files" in errors
+    assert rows["back end fused"] == "installed" and rows["back end rtk"].startswith("unavailable")
+    with pytest.raises(InputError, match="pip uninstall itk-rtk itk-rtk-cuda124"):
+        backend_named("rtk")
+
+
+@pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_text("the other wheel's")])
+def test_what_uninstalling_the_other_wheel_leaves_is_found(install, damage, tmp_path, capsys):
+    install("itk-rtk", "2.7.0")
+    assert report(capsys)[0] == 0
+    damage(tmp_path / INDEX)
+    assert "--force-reinstall --no-deps itk-rtk" in report(capsys)[2]
+
+
+def test_wheels_of_versions_that_do_not_fit_are_found(install, capsys):
+    install("itk-rtk-cuda124", "2.7.0", "itk-cudacommon-cuda124==1.1.*", "itk==5.4.*")
+    assert "itk-cudacommon-cuda124 1.1.*, which is missing" in report(capsys)[2]
+    install("itk-cudacommon-cuda124", "2.1.0")
+    assert report(capsys)[2].count("error") == 1 and "1.1.*, which is 2.1.0" in report(capsys)[2]
+
+
+@pytest.mark.parametrize(("wheel", "cause"), [("itk-rtk", "CUDA wheel is not"), ("itk-rtk-cuda124", "no CUDA device")])
+def test_asking_for_cuda_without_it_says_what_is_missing(install, wheel, cause, capsys):
+    install(wheel, "2.7.0")
+    with pytest.raises(InputError, match=f"rtk-cuda cannot run: .*{cause}"):
+        backend_named("rtk-cuda")
+    status, rows, _ = report(capsys)
+    assert status == 0 and cause in rows["back end rtk-cuda"]
+
+
+def test_the_check_runs_a_back_end_in_a_child_process(install, capsys):
+    _, rows, errors = report(capsys, "--check")
+    assert rows["back end fused"] == "works" and "RTK is not installed" in errors
+    assert "no back end 'other'" in doctor._failure("other")
+
+
+def test_the_trial_passes_rtk_and_fails_a_projector_that_adds_nothing(monkeypatch):
+    from rtk_dynamic.projectors.rtk import rays
+
+    assert trial("rtk") is None
+    monkeypatch.setattr(rays, "output_of", lambda projector: projector.GetInput(0))
+    assert "measures 0 and 0 mm" in trial("rtk")

@@ -1,0 +1,147 @@
+"""A result as nodes of a MRML scene."""
+
+from __future__ import annotations
+
+import csv
+import json
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .program import run
+
+EXPORT_VERSION = 1
+
+
+@dataclass
+class Loaded:
+    """The nodes of one result. `frame` and `transform` show the item of `volumes` and `transforms` that `browser` is at.
+
+    `transform` moves whatever lies in the reference state, such as `volume`, to its place in that item.
+    """
+
+    volume: Any
+    static: Any
+    volumes: Any
+    transforms: Any
+    browser: Any
+    frame: Any
+    transform: Any
+    signal: Any
+    warnings: list[str]
+    _logic: Any = field(default=None, repr=False)
+
+
+def load_result(
+    scene: Any,
+    result: str | os.PathLike,
+    *,
+    frames: Iterable[int] | None = None,
+    phases: int | None = None,
+    export: str | os.PathLike | None = None,
+    name: str = "Dynamic",
+    program: str | os.PathLike | None = None,
+    progress: Callable[[float, str], object] | None = None,
+) -> Loaded:
+    """Load a result folder: its volumes, a sequence with its transforms, and the signal. All or nothing is added.
+
+    `frames` or `phases` choose the sequence's items as in `rtk-dynamic export`, which is run for it, with `program`
+    and `progress` as in `reconstruct`. If `export` names a folder that it wrote earlier, no program is needed.
+    """
+    if sum(choice is not None for choice in (frames, phases, export)) > 1:
+        raise ValueError("give only one of frames, phases and export")
+    if export is not None:
+        return _load(scene, Path(result), Path(export), name)
+    flags = [f"--phases={phases}"] * (phases is not None)
+    if frames is not None:
+        flags.append(f"--frames={','.join(map(str, frames))}")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "export")
+        run(["export", os.path.abspath(result), "-o", folder, "--format=slicer", *flags], program, progress)
+        return _load(scene, Path(result), folder, name)
+
+
+def _load(scene: Any, result: Path, export: Path, name: str) -> Loaded:
+    import slicer
+
+    facts = json.loads((export / "export.json").read_bytes())
+    if facts.get("format_version") != EXPORT_VERSION:
+        raise ValueError(f"the export has the version {facts.get('format_version')}; update these helpers")
+    warnings = list(json.loads((result / "metrics.json").read_bytes()).get("warnings", []))
+    if facts["frame_of_reference"] != "lps":
+        warnings.append("The result is in RTK's axes, so Slicer's labels R, A and S are not the patient's.")
+    name = scene.GenerateUniqueName(name)
+
+    # Everything is read before anything is added, so that a damaged file leaves the scene as it was.
+    volume, static = (
+        _read(slicer.vtkMRMLScalarVolumeNode(), slicer.vtkMRMLVolumeArchetypeStorageNode(), result / file)
+        for file in ("volume.mha", "static.mha")
+    )
+    volumes = _read(
+        slicer.vtkMRMLSequenceNode(), slicer.vtkMRMLVolumeSequenceStorageNode(), export / "volumes.seq.nrrd"
+    )
+    transforms = _read(
+        slicer.vtkMRMLSequenceNode(), slicer.vtkMRMLTransformSequenceStorageNode(), export / "fields.seq.nrrd"
+    )
+    nodes = {
+        "volume": volume,
+        "static": static,
+        "volumes": volumes,
+        "transforms": transforms,
+        "browser": slicer.vtkMRMLSequenceBrowserNode(),
+        "frame": slicer.vtkMRMLScalarVolumeNode(),
+        "transform": slicer.vtkMRMLTransformNode(),
+        "signal": _table(export / "signal.csv"),
+    }
+    logic = _sequence_logic(scene)
+    for role, node in nodes.items():
+        node.SetName(f"{name} {role}")
+        scene.AddNode(node)
+    loaded = Loaded(**nodes, warnings=warnings, _logic=logic)
+    for sequence, proxy in ((volumes, loaded.frame), (transforms, loaded.transform)):
+        loaded.browser.AddProxyNode(proxy, sequence, False)
+    logic.UpdateProxyNodesFromSequences(loaded.browser)
+    for node in (volume, static, loaded.frame):
+        node.CreateDefaultDisplayNodes()
+    for warning in warnings:
+        logging.getLogger(__name__).warning("%s", warning)
+    return loaded
+
+
+def _read(node: Any, storage: Any, path: Path) -> Any:
+    """The storage node stays out of the scene: saving the scene must not write into the result."""
+    storage.SetFileName(os.path.abspath(path))
+    if not path.is_file() or not storage.ReadData(node):
+        raise OSError(f"{path.name} is missing or damaged")
+    return node
+
+
+def _table(path: Path) -> Any:
+    """Slicer's own reader would make text columns, which cannot be plotted."""
+    import slicer
+    import vtk
+
+    node = slicer.vtkMRMLTableNode()
+    for title, *cells in zip(*csv.reader(path.read_text(encoding="utf-8").splitlines())):  # noqa: B905 (Python 3.9)
+        column = vtk.vtkDoubleArray()
+        column.SetName(title)
+        for cell in cells:
+            column.InsertNextValue(float(cell))
+        node.GetTable().AddColumn(column)
+    return node
+
+
+def _sequence_logic(scene: Any) -> Any:
+    """What makes the proxy nodes follow the browser: the application's, or else one of our own."""
+    import slicer
+
+    module = getattr(getattr(slicer, "modules", None), "sequences", None)
+    if module is not None and module.logic().GetMRMLScene() is scene:
+        return module.logic()
+    logic = slicer.vtkSlicerSequencesLogic()
+    logic.SetMRMLScene(scene)
+    return logic
