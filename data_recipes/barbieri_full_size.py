@@ -9,6 +9,7 @@ import sys
 import time
 
 import numpy as np
+from barbieri_tables import sharpness
 
 from rtk_dynamic import reconstruct, tomosynthesis_geometry
 from rtk_dynamic.metrics import rms
@@ -40,6 +41,9 @@ def main() -> None:
     print(f"peak memory: {peak / 2**30:.2f} GiB")
     print(f"displacement error: {rms(np.linalg.norm(plates.misses(result.motion, poses), axis=-1)):.3f} mm")
     print(f"residual: {residual['before']:.4f} before, {residual['after']:.4f} after", *result.metrics["warnings"])
+    for speck, diameter in zip(plates.specks()[:, 0], plates.diameters, strict=True):
+        before, after = (1000 * sharpness(each, result.grid, speck, diameter) for each in (result.static, result.volume))
+        print(f"sharpness × 1000 of the {1000 * diameter:.0f} µm speck: {before:.1f} before, {after:.1f} after")
 
 
 if __name__ == "__main__":

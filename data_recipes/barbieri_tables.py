@@ -78,7 +78,7 @@ def one_case(plates: Plates, pixel: float, seed: int, motionless: Result) -> tup
         misses = np.nan * specks if method in ("2D warped", "motionless") else plates.misses(motion, poses)
         x, y = rms(misses[..., 0]), rms(misses[..., 1])
         places = triangulated if result is flat else specks
-        sharp = [sharpness(volume, grid, *each) for each in zip(places, SPECKS, strict=True)]
+        sharp = [sharpness(volume, grid, *each) for each in zip(places, plates.diameters, strict=True)]
         residual = result.metrics["residual_rms"]["before" if polluted else "after"]
         rows.append([residual, rms(volume - motionless.volume, inside), np.hypot(x, y), x, y, *sharp])
         volumes.append(volume)
@@ -86,10 +86,10 @@ def one_case(plates: Plates, pixel: float, seed: int, motionless: Result) -> tup
     return np.array(rows), poses_of(layered.motion) - poses, volumes
 
 
-def print_tables(figures: Array, errors: Array) -> None:
+def print_tables(figures: Array, errors: Array, diameters: tuple[float, ...]) -> None:
     """`figures` is [case, method, figure], and `errors` [case, view, plate, unknown]."""
     print("| method | residual | volume, per mm | displacement, mm | along the sweep | across it |", end=" ")
-    print(" | ".join(f"{1000 * size:.0f} µm" for size in SPECKS), "|\n" + "|---" * 9 + "|")
+    print(" | ".join(f"{1000 * size:.0f} µm" for size in diameters), "|\n" + "|---" * 9 + "|")
     for method, mean, spread in zip(METHODS, figures.mean(0), figures.std(0), strict=True):
         cells = [f"{mean[0]:.4f}", f"{mean[1]:.4f}", *(f"{each:.3f}".replace("nan", "") for each in mean[2:5])]
         cells += [f"{1000 * a:.1f} ± {1000 * b:.1f}" for a, b in zip(mean[5:], spread[5:], strict=True)]
@@ -125,6 +125,8 @@ def main() -> None:
     parser.add_argument("--threads", type=int)
     options = parser.parse_args()
     plates, pixel, figures, errors = swirled_plates(options.radius), options.pixel, [], []
+    # Specks that are much smaller than a pixel would be lost even without motion.
+    plates = replace(plates, diameters=tuple(max(pixel / 0.25, 1) * size for size in SPECKS))
     with using_threads(options.threads):
         scan = plates.scan(plates.geometry(pixel), np.zeros((VIEWS, PLATES, 3)))
         motionless = solved(scan, plates.grid(pixel), motion=still(VIEWS))
@@ -134,7 +136,7 @@ def main() -> None:
             errors.append(misses)
             if options.picture and not seed:
                 draw(volumes, options.picture)
-    print_tables(np.array(figures), np.array(errors))
+    print_tables(np.array(figures), np.array(errors), plates.diameters)
 
 
 if __name__ == "__main__":

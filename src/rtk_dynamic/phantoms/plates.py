@@ -33,6 +33,7 @@ class Plates:
 
     radius: float
     swirls: Array
+    diameters: tuple[float, ...] = SPECKS
 
     def outline(self, points: Array) -> Array:
         """About how far points [..., xy] lie inside a plate, in mm."""
@@ -109,7 +110,7 @@ class Plates:
                     number, points + warp(view, number, points) if warp else points, pixel
                 )
             image *= np.hypot(np.hypot(x - source[0], y[:, None] - source[1]) / (source[2] - first[2]), 1)
-            for cluster, diameter in zip(self.specks(), SPECKS, strict=True):
+            for cluster, diameter in zip(self.specks(), self.diameters, strict=True):
                 places = placed(cluster, poses[view, 0])
                 if warp:
                     places[:, :2] -= _unwarped(warp, view, int(SPECK_HEIGHT - BOTTOM), cluster[:, :2])

@@ -13,11 +13,12 @@ from .schedule import Level, Solver, Stage
 from .sirt_solver import SirtSolver
 from .solvers import SartSolver
 
-# For each method, its solver for a number of passes over the views, and the usual number.
+# For each method, its solver for a number of passes over the views, and the usual number. They start from a
+# coarser level, and more passes would fit noise and the voxels' own error.
 METHODS: dict[str, tuple[Callable[[int], Callable[[Stage], Solver]], int]] = {
     "sart": (lambda count: partial(SartSolver, relaxations=np.linspace(1, 0.4, count).tolist()), 3),
-    "sirt": (lambda count: partial(SirtSolver, iterations=count), 30),
-    "lsqr": (lambda count: partial(LsqrSolver, iterations=count), 15),
+    "sirt": (lambda count: partial(SirtSolver, iterations=count), 18),
+    "lsqr": (lambda count: partial(LsqrSolver, iterations=count), 9),
     "fdk": (lambda count: FdkSolver, 1),
 }
 

@@ -15,13 +15,17 @@ def schedule(
 ) -> Schedule:
     motion = checked_motion(motion, len(request.scan))
     found = survey_with_motion(request, motion)
-    start = partial(SartSolver, relaxations=(1, 1, 1, 0.5))
-    levels = [with_method(found.final_level(start), method, iterations, fast=request.fast)]
-    if method != "fdk":
-        # Broad features settle slowly, above all where the body is wider than the field of view, and cheaply here.
-        spacing = max(found.coarsest, 2 * min(found.grid.spacing))
-        levels.insert(0, found.coarse_level(spacing, start, stagger=(0, 0, 0), blur=0.0, passes=(8, 0)))
-    return Schedule(found.scan, found.grid, levels, motion, found.warnings)
+    start, halved = partial(SartSolver, relaxations=(1, 1, 1, 0.5)), 2 * min(found.grid.spacing)
+    final = with_method(found.final_level(start), method, iterations, fast=request.fast)
+    # Broad features settle slowly, above all where the body is wider than the field of view, and cheaply here.
+    spacings = [] if method == "fdk" else [max(found.coarsest, halved)]
+    if method in ("sirt", "lsqr") and found.coarsest > 1.5 * halved:  # these are slow on finer ones too
+        spacings.append(halved)
+    levels = [
+        *(found.coarse_level(each, start, stagger=(0, 0, 0), blur=0.0, passes=(8, 0)) for each in spacings),
+        final,
+    ]
+    return Schedule(found.scan, found.grid, levels, motion, found.warnings, levels)
 
 
 def checked_motion(motion: object, frames: int) -> Motion:
