@@ -17,8 +17,3 @@ def breathing_signal(misfit: Misfit, volume: Array, axis: Array) -> Array:
     shifts = time_step(misfit, volume, shift, 1, np.zeros(1), 0.01, 0)[:, 0]
     # What changes only with the gantry's angle is more likely the volume's error than breathing.
     return standardised(shifts - ndimage.gaussian_filter1d(shifts, len(shifts) / 12))
-
-
-def period(signal: Array) -> float:
-    """The length of a typical cycle in frames, from the signal's mean frequency. It need not be periodic."""
-    return float(2 * np.pi * signal.std() / max(np.diff(ndimage.gaussian_filter1d(signal, 1)).std(), 1e-12))

@@ -21,9 +21,9 @@ class Regularisation:
     follows the dose by itself; mode j, counted from 1, gets j times as much. `smoothness` and `tie` are those of
     `time_step`. A step in space searches so many `directions`, over about so many views."""
 
-    stiffness: float = 5e-4
+    stiffness: float = 1e-3
     smoothness: float = 0.01
-    tie: float = 0.2
+    tie: float = 0.3
     directions: int = 3
     views_a_step: int = 200
 

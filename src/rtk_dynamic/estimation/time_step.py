@@ -6,6 +6,7 @@ from scipy.sparse.linalg import spsolve
 
 from ..arrays import Array
 from ..motion.model import Motion
+from ..motion.time_functions import slope
 from .misfit import Misfit
 
 
@@ -22,17 +23,17 @@ def time_step(
     count = len(motion)
     alone = np.broadcast_to(np.eye(relaxed), (count, relaxed, relaxed))
     sensitivities = misfit.projector.linearise(volume, motion, misfit.views, motion.modes[:relaxed], alone)
-    blocks, slope = normal_equations(misfit, sensitivities, misfit.residual(volume, motion))
+    blocks, descent = normal_equations(misfit, sensitivities, misfit.residual(volume, motion))
     curvature = np.einsum("tjj->j", blocks) / count
     current = motion.amplitudes[:, :relaxed]
     pull = tie * curvature * (np.arange(relaxed) > 0)
     blocks += np.diag(pull)
-    slope += pull * (following(current) - current)
+    descent += pull * (following(current) - current)
     bend = sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(count - 2, count))
     prior = sparse.diags_array(np.tile(ridge, count)) + sparse.kron(bend.T @ bend, np.diag(smoothness * curvature))
     damping = np.diag(1e-2 * curvature + 1e-30)  # for views that are blind to a mode
     system = sparse.csc_array(sparse.block_diag(blocks + damping) + prior)
-    change = spsolve(system, slope.ravel() - prior @ current.ravel()).reshape(count, relaxed)
+    change = spsolve(system, descent.ravel() - prior @ current.ravel()).reshape(count, relaxed)
     amplitudes = motion.amplitudes.copy()
     amplitudes[:, :relaxed] += change
     return amplitudes
@@ -41,8 +42,8 @@ def time_step(
 def following(amplitudes: Array) -> Array:
     """The part of each amplitude [frame, mode] that follows from the first: from its value, square and two slopes."""
     signal = amplitudes[:, 0]
-    slope = np.gradient(signal)
-    causes = np.stack([np.ones_like(signal), signal, signal**2, slope, np.gradient(slope)], 1)
+    rate = slope(signal)
+    causes = np.stack([np.ones_like(signal), signal, signal**2, rate, slope(rate)], 1)
     return causes @ np.linalg.lstsq(causes, amplitudes, None)[0]
 
 

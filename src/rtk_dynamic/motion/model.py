@@ -95,4 +95,19 @@ def invert(field: Array, lattice: Grid, targets: Array, tolerance: float = 1e-4)
         better = shrink < 1
         points[open_[better]], miss[open_[better]] = trial[better], trial_miss[better]
         step[open_[shrink > 1 - step[open_] / 8]] /= 2
+    # They also stall where matter has turned by about a right angle or more, which Newton's method does not mind.
+    open_ = np.flatnonzero(np.linalg.norm(miss, axis=1) > tolerance)
+    if len(open_):
+        trial = _newton(field, lattice, targets[open_])
+        hit = np.linalg.norm(trial + interpolate(field, lattice, trial) - targets[open_], axis=1) <= tolerance
+        points[open_[hit]] = trial[hit]
+    return points
+
+
+def _newton(field: Array, lattice: Grid, targets: Array) -> Array:
+    points, h = np.array(targets, float), min(lattice.spacing) / 100
+    for _ in range(5):
+        here, *beside = (interpolate(field, lattice, points + offset) for offset in h * np.eye(4, 3, -1))
+        slopes = np.eye(3) + (np.stack(beside, 2) - here[..., None]) / h
+        points -= (np.linalg.pinv(slopes, 1e-6) @ (points + here - targets)[..., None])[..., 0]
     return points

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import InputError
@@ -16,8 +17,18 @@ LIBRARY: dict[str, Callable[[Array, Array], Array]] = {
     "signal": lambda angles, signal: signal,
     "absolute": lambda angles, signal: np.abs(signal),
     "square": lambda angles, signal: signal**2,
-    "slope": lambda angles, signal: np.gradient(signal),
+    "slope": lambda angles, signal: slope(signal),
 }
+
+
+def period(signal: Array) -> float:
+    """The length of a typical cycle in frames, from the signal's mean frequency. It need not be periodic."""
+    return float(2 * np.pi * signal.std() / max(np.diff(ndimage.gaussian_filter1d(signal, 1)).std(), 1e-12))
+
+
+def slope(signal: Array) -> Array:
+    """The signal's rate of change for each frame, smoothed over a small part of a cycle."""
+    return ndimage.gaussian_filter1d(np.gradient(signal), np.clip(period(signal), 2, len(signal)) / 16, mode="nearest")
 
 
 def standardised(values: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..estimation.breathing import breathing_signal, period
+from ..estimation.breathing import breathing_signal
 from ..estimation.chest_bases import ChestModel
 from ..estimation.evidence import gains, with_modes, with_new_mode
 from ..estimation.misfit import Misfit
@@ -16,7 +16,7 @@ from ..estimation.seeding import strongest_pattern
 from ..grid import Grid, covering
 from ..metrics import soft_tissue
 from ..motion.model import Motion, still
-from ..motion.time_functions import standardised, time_functions
+from ..motion.time_functions import period, standardised, time_functions
 from ..motion.unfolding import unfolded
 from ..orbit import orbit_of
 from ..reconstruction.weights import end_weights, offset_weights
@@ -27,7 +27,7 @@ PIXELS_WIDE, CYCLES_WIDE = 2.0, 0.6  # the filters of `Misfit`
 # Limits on `Gain`. A motion must pass the first in views held back, and either of the next two.
 NO_MOTION, QUICK_GAIN, SLOW_GAIN = 0.1, 0.15, 0.6
 DOUBTFUL = 0.3
-FURTHER_MODE = 0.1  # the quick gain that keeps a mode
+FURTHER_MODE, EITHER_GAIN = 0.07, 0.02  # what keeps a further mode: the mean of its two gains, and the lesser
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ class ChestEstimator:
                 "the static one."
             )
         for gain in further:
-            kept = gain.quick >= FURTHER_MODE and gain.held_back > 0
+            kept = sum(gain) / 2 >= FURTHER_MODE and min(gain) >= EITHER_GAIN
             record.setdefault("further_modes", {})[motion.names[newest]] = gain._asdict() | {"kept": kept}
             motion = motion if kept else with_modes(motion, [j for j in everything if j != newest])
         return unfolded(motion) if self._search.last else motion

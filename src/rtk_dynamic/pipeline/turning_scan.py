@@ -40,7 +40,10 @@ class Survey:
         It samples between the voxels' centres, where interpolation blurs evenly and its slope has no kink at u = 0.
         """
         grid = filling(self.box, spacing)
-        stagger = tuple(0.5 * (count > 1) for count in grid.size)
+        stagger = details.get("stagger", tuple(0.5 * (count > 1) for count in grid.size))
+        # The samples must fill the box. Else its first layer takes up the rays that pass by, and pins the motion there.
+        shift = np.multiply(stagger, grid.spacing)
+        grid = Grid(grid.size + np.ceil(stagger), grid.spacing, grid.origin - shift)
         bins = binning(self.scan.geometry, spacing)
         return Level(grid, solver, **{"bins": bins, "blur": 0.6, "stagger": stagger, "support": self.support} | details)
 
@@ -67,7 +70,8 @@ def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
     support = carve(request.backend, geometry, projections, coarse, orbit.axis, radius)
     if not support.any():
         raise InputError("the projections show nothing but air; they must be line integrals, ln(I0 / I)")
-    return Survey(scan, orbit, grid, around(support, coarse, geometry, orbit), (coarse, support), coarsest, warnings)
+    box = around(support, coarse, scan.geometry, orbit)
+    return Survey(scan, orbit, grid, box, (coarse, support), coarsest, warnings)
 
 
 def check_arc(orbit: Orbit) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..grid import resample
 from ..io.atomic import whole_file
+from ..io.orientation import LONG_AXIS
 from ..io.results import plain
 from ..motion.phases import breathing_signal, inhale_frames
 from ..pipeline.result import Result
@@ -17,7 +18,7 @@ from .charts import line_chart
 from .facts import fact_rows
 from .markup import document, element, figures, film, table
 from .pictures import COLOURS, coloured, grey, white_level
-from .planes import LONG_AXIS, Plane, most_changed_point, motion_range, planes_through
+from .planes import Plane, most_changed_point, motion_range, planes_through
 
 NOTICE = "This is research software, not a medical device. Do not base diagnosis or treatment on it."
 FILM_STEPS = 16

@@ -12,8 +12,6 @@ from ..motion.model import Motion, nodal_field
 from ..motion.warp import warp
 from ..pipeline.result import Result
 
-LONG_AXIS = {"lps": 2, "rtk": 1}
-
 # Name; the axes that run across and down the picture; whether the latter is turned over; what lies left and on top.
 LAYOUTS = {
     "lps": (("Coronal", 0, 2, True, "R", "S"), ("Sagittal", 1, 2, True, "A", "S"), ("Axial", 0, 1, False, "R", "A")),

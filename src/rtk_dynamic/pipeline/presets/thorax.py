@@ -23,7 +23,7 @@ from ..turning_scan import survey
 # Each level's voxel as a share of the coarsest, and its most iterations.
 STANDARD = ((1, 4), (1, 5), (1, 5), (0.5, 3))
 FAST = ((1, 3), (1, 5))
-STALL = 0.002
+STALL = 0.0
 SEARCH_SMOOTHING = 0.1
 
 
