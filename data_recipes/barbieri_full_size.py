@@ -42,7 +42,9 @@ def main() -> None:
     print(f"displacement error: {rms(np.linalg.norm(plates.misses(result.motion, poses), axis=-1)):.3f} mm")
     print(f"residual: {residual['before']:.4f} before, {residual['after']:.4f} after", *result.metrics["warnings"])
     for speck, diameter in zip(plates.specks()[:, 0], plates.diameters, strict=True):
-        before, after = (1000 * sharpness(each, result.grid, speck, diameter) for each in (result.static, result.volume))
+        before, after = (
+            1000 * sharpness(each, result.grid, speck, diameter) for each in (result.static, result.volume)
+        )
         print(f"sharpness × 1000 of the {1000 * diameter:.0f} µm speck: {before:.1f} before, {after:.1f} after")
 
 

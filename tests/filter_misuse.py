@@ -168,7 +168,7 @@ def case_alive_with_observers_when_python_ends():
 
 
 if __name__ == "__main__":
-    after(warper()), itk.StreamingImageFilter  # noqa: B018 (loads what the cases need)
+    after(warper()), itk.StreamingImageFilter
     statuses = {}
     for name in [name for name in dir() if name.startswith("case_")]:
         if not (child := os.fork()):

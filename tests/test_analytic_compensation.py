@@ -18,7 +18,6 @@ from rtk_dynamic import (
 )
 from rtk_dynamic.cli.main import main
 from rtk_dynamic.geometry import select
-from rtk_dynamic.metrics import rms
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.phantoms.figures import pebbles, scan_of
 
@@ -62,7 +61,11 @@ def test_equation_16_for_a_deformation_that_is_not_affine():
         lengths = np.linalg.norm(points - source, axis=-1, keepdims=True)
         directions = (points - source) / lengths
         across, up = directions @ geometry.column_step[frame, :, None] / 5, directions[..., 1:2]
-        turned = directions + 0.015 * np.sin(20 * across) * [0, 1, 0] + 0.003 * np.sin(18 * up + 9 * across) * geometry.column_step[frame]
+        turned = (
+            directions
+            + 0.015 * np.sin(20 * across) * [0, 1, 0]
+            + 0.003 * np.sin(18 * up + 9 * across) * geometry.column_step[frame]
+        )
         scales = 1.04 + 0.04 * np.cos(15 * across + 10 * up)
         return 1.05 * source + shift + scales * lengths * turned / np.linalg.norm(turned, axis=-1, keepdims=True)
 
@@ -74,7 +77,9 @@ def test_equation_16_for_a_deformation_that_is_not_affine():
     def straight(panel, view):
         misses = [np.cross(rays_of(panel, view), centre - panel.source[view]) for centre, _ in BLOBS]
         widths = [width for _, width in BLOBS]
-        return sum(np.sqrt(2 * np.pi) * w * np.exp(-(m**2).sum(-1) / (2 * w**2)) for m, w in zip(misses, widths, strict=True))
+        return sum(
+            np.sqrt(2 * np.pi) * w * np.exp(-(m**2).sum(-1) / (2 * w**2)) for m, w in zip(misses, widths, strict=True)
+        )
 
     cloud = np.random.default_rng(0).uniform(-40, 40, (200, 3))
     nearest_affine = np.linalg.lstsq(np.c_[cloud, np.ones(200)], deformation(cloud, 0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from moving_pebbles import CONE, GEOMETRY, GRID, INHALE, VIEWS, error, resting, truth
+from moving_pebbles import CONE, GEOMETRY, GRID, INHALE, VIEWS, error, truth
 from scipy import ndimage
 
 from rtk_dynamic import Geometry, Grid, InputError, motion_from_phases, motion_from_transforms

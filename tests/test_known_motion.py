@@ -131,7 +131,9 @@ def test_one_matrix_or_field_for_each_frame(tmp_path, direction):
 
 def test_six_numbers_turn_about_x_then_y_then_z_and_then_shift(tmp_path):
     (tmp_path / "poses.csv").write_text("rx,ry,rz,tx,ty,tz\n" + "90,0,90,1,2,3\n" * VIEWS)
-    assert np.allclose(read_motion(tmp_path / "poses.csv", resting()).from_reference([[0, 10, 0]], 3), [1, 2, 13], atol=0.01)
+    assert np.allclose(
+        read_motion(tmp_path / "poses.csv", resting()).from_reference([[0, 10, 0]], 3), [1, 2, 13], atol=0.01
+    )
 
 
 def test_lines_of_dropped_frames_are_passed_over(tmp_path):

@@ -71,7 +71,7 @@ def hull(backend: Backend, geometry: Geometry, projections: Array, grid: Grid, a
     images = projections[views]
     seen, empty = (
         projector.back(image.astype(np.float32), motion, views)
-        for image in (images == images, images < min(THIN, 0.03 * images.max()))
+        for image in (images == images, images <= min(THIN, 0.03 * images.max()))
     )
     matter = (empty <= 0.01 * seen) & (seen > 0)
     # Taken right through along the axis: the ends of the cone are seen too seldom to tell.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..defects import faulty_pixels, fill, sample_frames
 from ..errors import InputError
 from ..grid import Grid, aligned
 from ..orbit import FULL_TURN, Orbit, orbit_of, pixel_size
@@ -21,7 +22,7 @@ WRONG_I0 = 0.05  # a line integral through air beyond which I0 is corrected
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A scan with I0 corrected, its output `grid`, and the `box` [2, xyz] and `support` that hold all its matter.
+    """A scan with I0 and faulty pixels corrected, its output `grid`, and the `box` [2, xyz] and `support` that hold all its matter.
 
     `coarsest` is the voxel size in mm at which a search should start: 8 for a patient, less for a small sample.
     """
@@ -57,6 +58,10 @@ def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
     """`carve` finds the support, with the arguments of `hull`."""
     scan, orbit = request.scan, orbit_of(request.scan.geometry)
     warnings = check_arc(orbit)
+    faulty = faulty_pixels(scan.projections[sample_frames(len(scan))], scan.geometry)
+    if faulty.any():
+        warnings.append(f"{faulty.sum()} pixels of the panel are dead or stuck, and got the mean of their neighbours.")
+        scan = _repaired(scan, faulty)
     coarsest = 8.0 * min(1.0, orbit.radius / 100)
     grid = output_grid(request, field_of_view(scan.geometry, orbit), max(coarsest / 4, pixel_size(scan.geometry).min()))
     bins = binning(scan.geometry, coarsest)
@@ -72,6 +77,13 @@ def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
         raise InputError("the projections show nothing but air; they must be line integrals, ln(I0 / I)")
     box = around(support, coarse, scan.geometry, orbit)
     return Survey(scan, orbit, grid, box, (coarse, support), coarsest, warnings)
+
+
+def _repaired(scan: Scan, faulty: Array) -> Scan:
+    projections = scan.projections.copy()
+    for frame in projections:
+        fill(frame, faulty)
+    return replace(scan, projections=projections)
 
 
 def check_arc(orbit: Orbit) -> list[str]:

@@ -72,7 +72,9 @@ class Sart:
         for done, (relaxation, views) in enumerate(steps, 1):
             residual = projections[views] - self.projector.forward(volume, motion, views)
             shares = np.array_split(np.arange(len(views)), min(thread_count(), len(views)))
-            weighed = np.concatenate(in_parallel(partial(self._weigh, residual * np.float32(relaxation), views), shares))
+            weighed = np.concatenate(
+                in_parallel(partial(self._weigh, residual * np.float32(relaxation), views), shares)
+            )
             _advance(volume, self.projector.back(weighed, motion, views), self._voxel_scale, positive)
             on_subset(done / len(steps))
         return volume

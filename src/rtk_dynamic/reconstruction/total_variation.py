@@ -42,6 +42,11 @@ def _add_divergence(noisy: Array, dual: Array, smooth: Array, first: int, last: 
     for i in range(first, last):
         for j in range(noisy.shape[1]):
             p, q, r = dual[0, i + 1, j + 1, 1:], dual[1, i + 1, j + 1, 1:], dual[2, i + 1, j + 1]
-            earlier_p, earlier_q, source, target = dual[0, i, j + 1, 1:], dual[1, i + 1, j, 1:], noisy[i, j], smooth[i, j]
+            earlier_p, earlier_q, source, target = (
+                dual[0, i, j + 1, 1:],
+                dual[1, i + 1, j, 1:],
+                noisy[i, j],
+                smooth[i, j],
+            )
             for k in range(len(source)):
                 target[k] = source[k] + p[k] - earlier_p[k] + q[k] - earlier_q[k] + r[k + 1] - r[k]

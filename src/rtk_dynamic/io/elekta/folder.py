@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array
+from ...defects import faulty_pixels, sample_frames
 from ...errors import InputError
-from ...geometry import Geometry, central_rays, projection_matrices, select
+from ...geometry import Geometry, select
 from ...scan import Scan
 from ..limits import check_size
 from ..metaimage import Image
@@ -17,11 +18,10 @@ from .flood import choose_i0
 from .frames import Frame, FrameList
 from .his import PANEL_MM, read_his
 from .joining import Acquisition, acquisition
-from .pixels import FULL_SCALE, NO_SIGNAL, SATURATED, Converter, faulty_pixels
+from .pixels import FULL_SCALE, NO_SIGNAL, SATURATED, Converter, line_integrals
 
 _SID_MM, _SDD_MM = 1000, 1536
 _BORDER = 4  # pixels that are dropped at each edge, as RTK does
-_SAMPLES = 24  # frames from which I0 and the faulty pixels are judged
 
 
 def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan:
@@ -48,10 +48,10 @@ def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan
         panel, Image(projections, spacing, (1 - np.array([columns, rows, 1])) * spacing / 2, np.eye(3))
     )
 
-    chosen = np.unique(np.linspace(0, len(kept) - 1, _SAMPLES).round().astype(int))
-    samples = np.array([_stored(found, kept[k]) for k in chosen])
+    samples = np.array([_stored(found, kept[k]) for k in sample_frames(len(kept))])
     i0, i0_source, i0_warnings = choose_i0(folder, i0, samples)
-    convert = Converter(i0, spacing[0] * _SID_MM / _SDD_MM, faulty_pixels(samples, i0, _near_axis(geometry)))
+    faulty = faulty_pixels(line_integrals(samples, i0), geometry, samples[0] <= SATURATED)
+    convert = Converter(i0, spacing[0] * _SID_MM / _SDD_MM, faulty)
     for projection, seq in zip(projections, kept, strict=True):
         projection[:] = convert(_stored(found, seq))
 
@@ -98,15 +98,6 @@ def _drop_blank_frames(found: Acquisition) -> None:
         level = np.array(list(levels.values()))
         usual = np.median(sliding_window_view(np.pad(level, 7, mode="reflect"), 15), 1)
         found.faults |= {seq: "almost no dose" for seq, dark in zip(levels, level < usual / 10, strict=True) if dark}
-
-
-def _near_axis(geometry: Geometry) -> Array:
-    """The columns in which a real object can stay put: those by the axis, or all if the gantry hardly turns."""
-    directions = central_rays(geometry)
-    if (directions @ directions[0]).min() > 0:
-        return np.ones(geometry.shape[1], bool)
-    isocentre = projection_matrices(geometry)[:, :, 3]
-    return np.abs(np.arange(geometry.shape[1]) - np.median(isocentre[:, 0] / isocentre[:, 2])) <= 2
 
 
 def _times(frames: list[Frame]) -> tuple[Array | None, list[str]]:

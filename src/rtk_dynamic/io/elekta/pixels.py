@@ -6,6 +6,7 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from ...arrays import Array
+from ...defects import count_near, fill, squares_around
 
 FULL_SCALE = 65536  # the intensity is this minus the stored value
 SATURATED, NO_SIGNAL = 1, 65535  # stored values up to the first, and the second, are no measurements
@@ -24,7 +25,7 @@ class Converter:
     saturated: int = 0
 
     def __post_init__(self) -> None:
-        self._table = (log(self.i0) - _LOG_INTENSITY).astype(np.float32)
+        self._table = line_integrals(np.arange(FULL_SCALE), self.i0)
 
     def __call__(self, stored: Array) -> Array:
         """Line integrals [row, column]."""
@@ -38,71 +39,33 @@ class Converter:
         dead |= _hot(values, bright, dead, limit)
         clipped = (bright | air) & ~dead
         _fade_to_air(values, clipped, max(limit, 0), self.pitch)
-        _fill(values, dead)
+        fill(values, dead)
         self.repaired += int(np.count_nonzero(dead))
         self.saturated += int(np.count_nonzero(clipped))
         return values
 
 
-def faulty_pixels(samples: Array, i0: float, near_axis: Array) -> Array:
-    """Pixels [row, column] that are stuck, or have the wrong gain, in frames [frame, row, column] from all round.
-
-    Anatomy moves across the panel as the gantry turns, and a fault does not. Only a marker on the axis of rotation
-    stays put too, so the columns `near_axis` are not judged by their gain.
-    """
-    faulty = np.zeros(samples.shape[1:], bool)
-    if len(samples) < 8:
-        return faulty
-    table = (log(i0) - _LOG_INTENSITY).astype(np.float32)
-    constant = samples.min(0) == samples.max(0)
-    is_air = np.abs(table[samples[0]]) < 0.02  # constant by right, in simulations without noise
-    rows, columns = np.nonzero(constant & (_count(constant, 3) < 20) & (~is_air | (samples[0] <= SATURATED)))
-    if len(rows):
-        around = np.array([_around(np.where(constant, np.nan, table[frame]), rows, columns, 3) for frame in samples])
-        own = samples[0, rows, columns]
-        excess = np.median(np.abs(np.nanmedian(around, 2) - table[own]), 0)
-        faulty[rows, columns] = excess > np.where(own <= SATURATED, 0.5, 0.05)
-    darker, brighter = np.zeros((2, *faulty.shape), np.int16)
-    for frame in samples:
-        values = table.take(frame)
-        padded = np.pad(values, 1, mode="reflect")
-        others = [padded[i : i + len(values), j : j + values.shape[1]] for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
-        darker += values > np.maximum.reduce(others) + 0.1
-        brighter += values < np.minimum.reduce(others) - 0.1
-    return faulty | ((np.maximum(darker, brighter) >= 0.75 * len(samples)) & ~near_axis)
-
-
-def _count(mask: Array, reach: int = 1) -> Array:
-    """How many pixels are set in the square around each pixel; the border continues outwards."""
-    padded, (rows, columns) = np.pad(mask, reach, mode="edge").view(np.uint8), mask.shape
-    strips = np.add.reduce([padded[k : k + rows] for k in range(2 * reach + 1)], dtype=np.uint8)
-    return np.add.reduce([strips[:, k : k + columns] for k in range(2 * reach + 1)], dtype=np.uint8)
-
-
-def _around(values: Array, rows: Array, columns: Array, reach: int = 1) -> Array:
-    """The squares [pixel, neighbour] around some pixels; the border continues outwards."""
-    down, right = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
-    return values[
-        (rows[:, None] + down).clip(0, len(values) - 1), (columns[:, None] + right).clip(0, values.shape[1] - 1)
-    ]
+def line_integrals(stored: Array, i0: float) -> Array:
+    """ln(I0 / I), with nothing repaired."""
+    return (log(i0) - _LOG_INTENSITY).astype(np.float32).take(stored)
 
 
 def _hot(values: Array, bright: Array, dead: Array, limit: float) -> Array:
     """Saturated specks and thin lines amid pixels that are far from saturation."""
-    hot = bright & (_count(bright) <= 3)
+    hot = bright & (count_near(bright) <= 3)
     rows, columns = np.divmod(np.flatnonzero(hot), hot.shape[1])
-    neighbours = np.where(_around(bright | dead, rows, columns), np.inf, _around(values, rows, columns))
+    neighbours = np.where(squares_around(bright | dead, rows, columns), np.inf, squares_around(values, rows, columns))
     hot[rows, columns] = neighbours.min(1) > limit + 0.3
     return hot
 
 
 def _silent_air(values: Array, silent: Array, limit: float) -> Array:
     """Areas without signal that reach the border and have a bright rim. RTK takes every such pixel for air."""
-    if np.count_nonzero(silent) < 9 or not (core := _count(silent) == 9).any():
+    if np.count_nonzero(silent) < 9 or not (core := count_near(silent) == 9).any():
         return np.zeros_like(silent)
     from scipy import ndimage
 
-    labels, count = ndimage.label(silent & (_count(core) > 0))
+    labels, count = ndimage.label(silent & (count_near(core) > 0))
     beside = ndimage.maximum_filter(labels, 3)[~silent]
     rim = np.bincount(beside, values[~silent], count + 1) / np.maximum(np.bincount(beside, minlength=count + 1), 1)
     outer = np.unique(np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
@@ -114,15 +77,5 @@ def _fade_to_air(values: Array, clipped: Array, limit: float, pitch: float) -> N
     width = (limit / _WATER) ** 2 / (8 * _BODY_RADIUS_MM)  # the depth at which the cylinder's chord reaches the limit
     for step in range(ceil(min(width / pitch, 64))):
         values[clipped] = limit * sqrt(max(1 - (step + 0.5) * pitch / width, 0))
-        clipped = _count(clipped) == 9
+        clipped = count_near(clipped) == 9
     values[clipped] = 0
-
-
-def _fill(values: Array, dead: Array) -> None:
-    """Give dead pixels the mean of their live neighbours, from the rim of each patch inwards."""
-    dead = dead.copy()
-    while dead.any() and not dead.all():
-        rows, columns = np.divmod(np.flatnonzero(dead & (_count(dead) < 9)), dead.shape[1])
-        live = ~_around(dead, rows, columns)
-        values[rows, columns] = (_around(values, rows, columns) * live).sum(1) / live.sum(1)
-        dead[rows, columns] = False
