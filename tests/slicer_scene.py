@@ -1,4 +1,4 @@
-"""Runs in a process of its own, as Slicer does: the helpers against real MRML nodes. It prints what it finds as JSON."""
+"""Runs in a process of its own, as Slicer does: the helpers against real MRML nodes. It prints its findings as JSON."""
 
 import json
 import sys

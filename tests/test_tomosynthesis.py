@@ -58,10 +58,7 @@ def test_flat_fields_of_each_view_cancel_and_a_zero_border_stays_finite():
 
 def test_sliding_plates_are_followed_from_the_central_view():
     assert miss(sliding().motion, SLIDING) < 0.1 * miss(still(9), SLIDING)
-    assert (
-        np.abs(sliding().motion.amplitudes[4] @ sliding().motion.modes.reshape(len(sliding().motion.modes), -1)).max()
-        < 1e-3
-    )
+    assert np.abs(np.tensordot(sliding().motion.amplitudes[4], sliding().motion.modes, 1)).max() < 1e-3
     residual = sliding().metrics["residual_rms"]
     assert residual["after"] < 0.25 * residual["before"]
 

@@ -17,7 +17,7 @@ def faulty_pixels(samples: Array, geometry: Geometry, saturated: Array | bool = 
     """Faulty pixels [row, column], from line integrals [frame, row, column] from all round.
 
     Anatomy moves across the panel as the gantry turns, and a fault does not. Only a marker on the axis of rotation
-    stays put too, so the columns near the axis are not judged by their gain. `saturated` marks pixels of the first frame.
+    stays put too, so the columns near the axis are not judged by their gain. `saturated` is of the first frame.
     """
     if len(samples) < 8:
         return np.zeros(samples.shape[1:], bool)

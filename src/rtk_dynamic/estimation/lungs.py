@@ -36,7 +36,7 @@ def closed(mask: Array, spacing: tuple[float, ...], radius: float) -> Array:
 
 
 def cavity(lungs: Array, grid: Grid, axis: int, downwards: int, bridge: float) -> Array:
-    """The lungs and what they push: all below them, towards the sign `downwards` of `axis`, and gaps up to `bridge` mm."""
+    """The lungs and what they push: all below, towards the sign `downwards` of `axis`, and gaps up to `bridge` mm."""
     mask = lungs.copy()
     slices = mask.swapaxes(0, 2 - axis)[::downwards]
     np.logical_or.accumulate(slices, 0, out=slices)

@@ -40,7 +40,7 @@ def space_step(
     def prior(coefficients: Array) -> Array:
         return (stiffness * len(views)).astype(np.float32).reshape(by_mode) * basis.roughness(coefficients)
 
-    probe = np.random.default_rng(0).choice(np.float32([-1, 1]), start.shape)
+    probe = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), start.shape)
     typical_prior = (probe * prior(probe)).reshape(len(start), -1).mean(1).reshape(by_mode)
 
     def rough_step(diagonal: Array, descent: Array) -> Array:

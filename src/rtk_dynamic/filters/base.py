@@ -35,6 +35,8 @@ class Filter(_PyImageFilter):
     _INPUTS: ClassVar[tuple[str, ...]]
     _REQUIRED_INPUTS: ClassVar[int] = 2
     _REQUIRED_SETTINGS: ClassVar[tuple[str, ...]] = ()
+    _stage: str
+    _fraction: float
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError(f"use {type(self).__name__}.New(), as for any ITK filter")

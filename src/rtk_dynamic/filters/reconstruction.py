@@ -40,7 +40,7 @@ class ReconstructionFilter(SolverFilter):
     def _compute(self) -> Array:
         place = Placement.of(self.GetInput(0))
         grid = place.grid
-        extent = {"size": grid.size, "spacing": grid.spacing, "origin": grid.origin}
+        extent: dict[str, Any] = {"size": grid.size, "spacing": grid.spacing, "origin": grid.origin}
         result = reconstruct(self._scan(), preset=self._PRESET, progress=self._progress, **extent | self._options())
         self._warn(result.metrics["warnings"])
         self._findings.update(result=result, motion=result.motion)

@@ -46,6 +46,10 @@ class _ChestFilter(SolverFilter):
         """Whether the chest wall is held still."""
         self._set("still_wall", still)
 
+    def SetBending(self, length: float) -> None:
+        """The length in mm below which the splines' bending counts for more than their stretching."""
+        self._set("bending", length)
+
     def SetSpaceFunctions(self, functions: Sequence[Callable[[Array], Array]]) -> None:
         """Further displacement fields, each a function of points in mm."""
         self._set("space_functions", tuple(functions))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,6 @@ from pydicom import Dataset, FileMetaDataset
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
 from pydicom.valuerep import format_number_as_ds
 
-from .. import __version__
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
@@ -73,7 +73,7 @@ def _series_header(grid: Grid, study: Study) -> Dataset:
         "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
         "ImageComments": "Research software, not for patient care",
         "Manufacturer": "rtk-dynamic",
-        "SoftwareVersions": __version__,
+        "SoftwareVersions": version("rtk-dynamic"),
         "PatientName": study.patient_name or "Anonymous",
         "PatientID": study.patient_id or f"rtkd-{study.key[:10]}",
         "PatientPosition": study.patient_position,

@@ -17,7 +17,7 @@ def lung_share(attenuation: Array, tissue: float) -> Array:
 def difference_matrix(lattice: Grid, axis: int) -> Array:
     """The derivative along one axis (0 is x) per mm, by central differences."""
     count = lattice.size[axis]
-    return np.gradient(np.eye(count), lattice.spacing[axis], axis=0) if count > 1 else np.zeros((1, 1))
+    return np.asarray(np.gradient(np.eye(count), lattice.spacing[axis], axis=0)) if count > 1 else np.zeros((1, 1))
 
 
 def divergence(fields: Array, lattice: Grid) -> Array:

@@ -33,7 +33,7 @@ def emblem(radius: float = 90.0) -> Solid:
     cos, sin, zero = np.cos(np.radians(slant)), np.sin(np.radians(slant)), 0 * x
     axes = [[long * cos, zero, -short * sin], [zero, zero + TALL / radius, zero], [long * sin, zero, short * cos]]
     centres = np.stack([x, zero, z], 1)
-    return Solid(radius * centres, radius * np.moveaxis(axes, 2, 0), np.arange(len(x))[:, None], values)
+    return Solid(radius * centres, radius * np.moveaxis(np.array(axes), 2, 0), np.arange(len(x))[:, None], values)
 
 
 def pebbles(count: int = 24) -> Solid:

@@ -59,8 +59,8 @@ def reconstruct(
     and covers the field of view. `preset` is "thorax" unless a `motion` is given, and further `options` go to it.
     `progress(fraction, stage)` is called often, and an exception from it ends the run.
     """
-    settings = {"preset": preset, "spacing": spacing, "size": size, "origin": origin, "quality": quality}
-    settings |= {"method": method, "backend": backend} | options
+    settings: dict[str, Any] = {"preset": preset, "spacing": spacing, "size": size, "origin": origin}
+    settings |= {"quality": quality, "method": method, "backend": backend} | options
     with using_threads(threads):
         schedule = _schedule(scan, **settings)
         check_memory(memory_bytes(schedule), schedule.grid)

@@ -32,7 +32,7 @@ FURTHER_MODE, EITHER_GAIN = 0.07, 0.02  # what keeps a further mode: the mean of
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """What one level looks for; see the options of the preset `thorax`. `relaxed` is the most modes that it may have."""
+    """What one level looks for; see the options of the preset `thorax`. `relaxed` is the most such modes."""
 
     lattice: Grid
     model: ChestModel

@@ -45,7 +45,8 @@ def check_memory(needed: int, grid: Grid) -> None:
     if needed > total:
         raise InputError(
             f"a grid of {' × '.join(map(str, grid.size))} voxels of {min(grid.spacing):g} mm needs about "
-            f"{needed / 2**30:,.0f} GiB of memory, but this machine has {total / 2**30:.0f} GiB; choose a larger spacing"
+            f"{needed / 2**30:,.0f} GiB of memory, but this machine has {total / 2**30:.0f} GiB; "
+            "choose a larger spacing"
         )
 
 

@@ -30,9 +30,9 @@ def output_grid(request: Request, bounds: Array, default_spacing: ArrayLike) -> 
     """The user's grid. Without a size it covers a box [2, xyz]; with a size alone it is centred on the isocentre."""
     spacing = default_spacing if request.spacing is None else request.spacing
     size = request.size
-    if size is None and request.origin is None:
-        return filling(bounds, spacing)
     if size is None:
+        if request.origin is None:
+            return filling(bounds, spacing)
         size = filling(np.array([triple(request.origin, "origin"), bounds[1]]), spacing).size
     return Grid(size, spacing, request.origin)
 

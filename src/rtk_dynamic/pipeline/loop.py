@@ -26,6 +26,7 @@ def run_levels(
 ) -> Checkpoint:
     """The state after the last level."""
     state = start if isinstance(start, Checkpoint) else None
+    record: dict[str, Any]
     for number, level in enumerate(levels):
         if state is not None and number < state.levels_done:
             progress.skip(sum(level_work(level, len(scan))))

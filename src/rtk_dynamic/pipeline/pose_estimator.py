@@ -81,7 +81,8 @@ class PoseEstimator:
         motion = kinematics.motion(poses)
         if not search.judged:
             return motion
-        record["explained_share"] = gain = 1 - np.divide(*self._unbiased_variances(motion, still(len(poses))))
+        after, before = self._unbiased_variances(motion, still(len(poses)))
+        record["explained_share"] = gain = 1 - after / before
         if gain < NO_MOTION:
             record["warnings"].append(
                 f"No motion was found: the best estimate explains only {max(gain, 0):.0%} of the mismatch. "

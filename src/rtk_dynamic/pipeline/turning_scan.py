@@ -22,7 +22,7 @@ WRONG_I0 = 0.05  # a line integral through air beyond which I0 is corrected
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A scan with I0 and faulty pixels corrected, its output `grid`, and the `box` [2, xyz] and `support` that hold all its matter.
+    """A corrected scan, its output `grid`, and the `box` [2, xyz] and `support` that hold all its matter.
 
     `coarsest` is the voxel size in mm at which a search should start: 8 for a patient, less for a small sample.
     """
@@ -51,7 +51,8 @@ class Survey:
     def final_level(self, solver: Callable[[Stage], Solver], **details: Any) -> Level:
         """The level whose voxels are the output's, continued over all the matter."""
         bins = binning(self.scan.geometry, min(self.grid.spacing))
-        return Level(aligned(self.grid, self.box), solver, **{"bins": bins, "support": self.support} | details)
+        details = {"bins": bins, "support": self.support} | details
+        return Level(aligned(self.grid, self.box), solver, **details)
 
 
 def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:

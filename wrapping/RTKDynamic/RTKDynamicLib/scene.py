@@ -19,7 +19,7 @@ EXPORT_VERSION = 1
 
 @dataclass
 class Loaded:
-    """The nodes of one result. `frame` and `transform` show the item of `volumes` and `transforms` that `browser` is at.
+    """One result's nodes. `frame` and `transform` show the item of `volumes` and `transforms` that `browser` is at.
 
     `transform` moves whatever lies in the reference state, such as `volume`, to its place in that item.
     """

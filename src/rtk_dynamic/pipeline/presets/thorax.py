@@ -109,8 +109,8 @@ def schedule(
                 passes=(2 * len(relaxations), 6),
             )
         )
-    relaxations = (1,) if request.fast else (1, 0.7, 0.4)
-    levels.append(found.final_level(solver(relaxations, total_variation), passes=(2 * len(relaxations), 0)))
+    final = (1,) if request.fast else (1, 0.7, 0.4)
+    levels.append(found.final_level(solver(final, total_variation), passes=(2 * len(final), 0)))
     return Schedule(found.scan, found.grid, levels, still(frames), found.warnings)
 
 

@@ -7,17 +7,22 @@ Operators work lane by lane and spread scalars. Memory is reached through raw po
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
 
 # For annotations only: these exist in compiled code alone.
-Floats = Ints = Mask = Pointer = Any
+Floats: TypeAlias = Any
+Ints: TypeAlias = Any
+Mask: TypeAlias = Any
+Pointer: TypeAlias = Any
+
+intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the first argument, the typing context
 
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
@@ -40,7 +45,8 @@ _FLOATS, _INTS, _MASK = _Lanes(types.float32), _Lanes(types.int32), _Lanes(types
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a part of a kernel. It cannot be called from Python."""
-    return njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(forceinline=True, error_model="numpy", **unwrapped)(function)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:

@@ -65,7 +65,7 @@ class Layout:
         """For each a, the range of b that holds the support, [a, 2]."""
         if support is None:
             return np.tile([0, self.box.nb], (self.box.na, 1))
-        columns = support.transpose([2 - axis for axis in self.axes]).any(2)
+        columns = np.asarray(support.transpose([2 - axis for axis in self.axes]).any(2))
         return np.stack([columns.argmax(1), (self.box.nb - columns[:, ::-1].argmax(1)) * columns.any(1)], 1)
 
     def nodes(self, lattice: Grid) -> tuple[Array, ...]:

@@ -46,7 +46,7 @@ class Panels:
 
     def from_images(self, images: Array, rows: Array) -> Array:
         """The transpose of `to_images`, from images [view, row, column] to panels [view, u, v]."""
-        panels, images = self.blank(len(rows), 1), np.require(images[:, None], np.float32, "CW")
+        panels, images = self.blank(len(rows), 1), np.require(images[:, None], np.float32, ["C", "W"])
         _exchange(panels, images, self.homographies[rows], self.rays[rows], self.spacing, self.shape[1], False)
         return panels[:, 0]
 

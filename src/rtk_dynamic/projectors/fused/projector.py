@@ -70,13 +70,15 @@ class FusedProjector:
             if self._packed.get(panels.axes, (None,))[0] is not motion:
                 self._packed[panels.axes] = motion, layout.pack(motion.modes, motion.lattice)
             rows = np.searchsorted(panels.members, views[places])
+            node_a, node_b = layout.nodes(motion.lattice)
             setup = kernels.Setup(
                 layout.box,
                 self._rows[panels.axes],
                 tuple(float(self._stagger[axis]) for axis in panels.axes),
                 float(motion.tissue),
                 self._packed[panels.axes][1],
-                *layout.nodes(motion.lattice),
+                node_a,
+                node_b,
                 motion.amplitudes[views[places]].astype(np.float32),
                 panels.views[rows],
                 panels.shape[1],

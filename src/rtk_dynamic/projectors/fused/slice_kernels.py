@@ -18,7 +18,7 @@ Setup = namedtuple("Setup", "rows stagger modes amplitudes views")
 # which the line catches a `share`. `place` and `weight` are one pixel of that shadow.
 Row = namedtuple("Row", "key a b u width share place weight value slope_a slope_b")
 
-ZERO, HALF, ONE = np.float32([0, 0.5, 1])
+ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 COPIES = 4  # of the line, so that neighbouring voxels need not wait for each other's sums
 
 
@@ -69,7 +69,7 @@ def _shade(view: Array, a: int, first: int, count: int, row: Row) -> int:
         centres[b], widths[b] = u, width
         shares[b] = min(max((height + aperture) * HALF - abs(v), ZERO), height) / (aperture * max(width, ONE))
         taps = max(taps, np.int32(np.ceil(width + max(width, ONE))))
-    return taps
+    return int(taps)
 
 
 @kernel

@@ -7,6 +7,7 @@ from base64 import urlsafe_b64encode
 from fnmatch import fnmatch
 from hashlib import sha256
 from importlib.metadata import Distribution, distributions
+from pathlib import Path
 
 _RTK_WHEEL = re.compile(r"itk-rtk(-cuda\d+)?")
 _RTK_INDEX = "itk/Configuration/RTKConfig.py"  # every RTK wheel has this file, each with its own content
@@ -76,7 +77,7 @@ def _is_intact(wheel: Distribution) -> bool:
     if record is None:
         return True
     try:
-        content = wheel.locate_file(_RTK_INDEX).read_bytes()
+        content = Path(str(wheel.locate_file(_RTK_INDEX))).read_bytes()
     except OSError:
         return False
     return urlsafe_b64encode(sha256(content).digest()).decode().rstrip("=") == record[1]

@@ -13,7 +13,7 @@ class Warper:
     """Reads each voxel of a volume [z, y, x] at its own index + `shifts` [xyz, z, y, x], in voxels."""
 
     def __init__(self, shifts: Array) -> None:
-        self._indices = np.indices(shifts.shape[1:], np.float32, sparse=True)[::-1]
+        self._indices: tuple[Array, ...] = np.indices(shifts.shape[1:], np.float32, sparse=True)[::-1]
         self._shifts = np.empty((*shifts.shape[1:], 3), np.float32)
         self._within = []
         # ITK pads with a constant. Stopping at the edge continues the edge's values instead.
