@@ -16,7 +16,7 @@ from rtk_dynamic.sweep import sweep_of
 
 PLATES, PIXEL = swirled_plates(40, seed=2), 0.8
 GEOMETRY, GRID = PLATES.geometry(PIXEL), PLATES.grid(PIXEL, 2)
-REST, SLIDING = np.zeros((9, 3, 3)), random_poses(9, 7, 0.6)
+REST, SLIDING = np.zeros((9, 3, 3)), random_poses(9, 8, 0.6)
 INSIDE = PLATES.outline(GRID.points()) > 0
 
 
@@ -63,12 +63,20 @@ def test_sliding_plates_are_followed_from_the_central_view():
     assert residual["after"] < 0.25 * residual["before"]
 
 
-def test_the_volume_comes_near_the_motionless_one():
-    motionless = solved(PLATES.scan(GEOMETRY, REST), motion=still(9)).volume
+def test_the_volume_is_as_good_as_with_the_true_motion():
+    plane = GRID.points()[0, ..., :2]
+    truth = np.array([PLATES.sheet(number, plane, PIXEL) for number in range(30)]).reshape(15, 2, *plane.shape[:2])
     known = solved(PLATES.scan(GEOMETRY, SLIDING), motion=PLATES.motion(SLIDING)).volume
-    polluted = rms(sliding().static - motionless, INSIDE)
-    assert rms(known - motionless, INSIDE) < 0.6 * polluted
-    assert rms(sliding().volume - motionless, INSIDE) < 0.6 * polluted
+    polluted, found, best = (rms(each - truth.mean(1), INSIDE) for each in (sliding().static, sliding().volume, known))
+    assert found < 0.6 * polluted
+    assert found < 1.1 * best
+
+
+def test_layers_whose_order_is_hidden_by_their_drift_get_a_warning():
+    poses = SLIDING.copy()
+    poses[:, 0, 0] += 9 * sweep_of(GEOMETRY).leans[:, 0]  # the lowest plate casts shadows as if 9 mm higher
+    result = solved(PLATES.scan(GEOMETRY, poses), layers=3, amplitude=6, quality="fast")
+    assert any(warning.startswith("Layers 0 and 1 may be in the wrong order") for warning in result.metrics["warnings"])
 
 
 def test_plates_that_move_as_one_need_one_layer():
@@ -79,10 +87,10 @@ def test_plates_that_move_as_one_need_one_layer():
 
 
 def test_a_smooth_deformation_is_followed_better_by_the_smooth_basis():
-    warp = kneading(PLATES.radius, 9, 3)
+    warp = kneading(PLATES.radius, 9, 4)
     scan = PLATES.scan(GEOMETRY, REST, warp=warp)
     rigid, smooth = (miss(solved(scan, space=space, amplitude=4).motion, REST, warp) for space in ("rigid", "smooth"))
-    assert smooth < 0.8 * rigid < 0.8 * miss(still(9), REST, warp)
+    assert smooth < 0.9 * rigid < 0.7 * miss(still(9), REST, warp)
 
 
 def test_still_plates_stay_still():

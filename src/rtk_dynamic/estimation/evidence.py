@@ -38,14 +38,13 @@ class Gain(NamedTuple):
     quick: float
 
 
-def gains(misfit: Misfit, held_back: Array, volume: Array, motion: Motion, groups: list[list[int]]) -> list[Gain]:
-    """For each group of modes, the gain when it joins the other modes. The misfit must hold all views."""
+def variances(misfit: Misfit, held_back: Array, volume: Array, motion: Motion) -> Array:
+    """The two misfits that a `Gain` compares. The misfit must hold all views."""
+    residual = misfit.residual(volume, motion)
     unseen, quick = replace(misfit, views=held_back), replace(misfit, views_wide=QUICK)
+    return np.array([unseen.variance(residual[held_back]), quick.variance(residual)])
 
-    def variances(left_out: list[int]) -> Array:
-        kept = with_modes(motion, [j for j in range(len(motion.modes)) if j not in left_out])
-        residual = misfit.residual(volume, kept)
-        return np.array([unseen.variance(residual[held_back]), quick.variance(residual)])
 
-    after = variances([])
-    return [Gain(*(1 - after / variances(group)).tolist()) for group in groups]
+def gain_over(after: Array, *rivals: Array) -> Gain:
+    """The gain of some `variances` over the best of their rivals."""
+    return Gain(*(1 - after / np.min(rivals, 0)).tolist())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..estimation.breathing import breathing_signal
 from ..estimation.chest_bases import ChestModel
-from ..estimation.evidence import gains, with_modes, with_new_mode
+from ..estimation.evidence import gain_over, variances, with_modes, with_new_mode
 from ..estimation.misfit import Misfit
 from ..estimation.pdvc import Pdvc, Regularisation
 from ..estimation.seeding import strongest_pattern
@@ -77,7 +78,7 @@ class ChestEstimator:
                 self._warnings.append("No lungs were found, so the motion is smooth and does not slide at the pleura.")
         motion = replace(motion, tissue=soft_tissue(volume) if search.density else 0.0)
         basis = basis or search.model.smooth_basis(search.lattice)
-        self._misfit = misfit
+        self._misfit, self._static = misfit, [] if search.number else [volume]
         self._pdvc = Pdvc(misfit, basis, motion, self._relaxed, search.regularisation, not search.known_volume)
 
     def step(self, volume: Array) -> tuple[Motion, float]:
@@ -87,9 +88,10 @@ class ChestEstimator:
     def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
         motion = self._pdvc.motion
         record["warnings"] += self._warnings
-        everything, newest = list(range(len(motion.modes))), self._relaxed - 1
-        groups = [everything, [newest]] if self._has_new_mode else [everything]
-        whole, *further = gains(self._misfit, self._pdvc.held_back.views, volume, motion, groups)
+        misfits = partial(variances, self._misfit, self._pdvc.held_back.views)
+        after = misfits(volume, motion)
+        # A volume adapts to a false motion and then seems to need it, so the one that never saw it competes too.
+        whole = gain_over(after, *(misfits(each, still(len(motion))) for each in (volume, *self._static)))
         record["motion_gain"] = whole._asdict()
         if whole.held_back < NO_MOTION or (whole.quick < QUICK_GAIN and whole.held_back < SLOW_GAIN):
             record["warnings"].append(
@@ -104,10 +106,13 @@ class ChestEstimator:
                 f"the fit and {max(whole.quick, 0):.0%} of what changes from view to view. Compare the volume with "
                 "the static one."
             )
-        for gain in further:
+        if self._has_new_mode:
+            newest = self._relaxed - 1
+            fewer = with_modes(motion, [j for j in range(len(motion.modes)) if j != newest])
+            gain = gain_over(after, misfits(volume, fewer))
             kept = sum(gain) / 2 >= FURTHER_MODE and min(gain) >= EITHER_GAIN
             record.setdefault("further_modes", {})[motion.names[newest]] = gain._asdict() | {"kept": kept}
-            motion = motion if kept else with_modes(motion, [j for j in everything if j != newest])
+            motion = motion if kept else fewer
         return unfolded(motion) if self._search.last else motion
 
 

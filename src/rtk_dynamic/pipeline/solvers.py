@@ -18,12 +18,13 @@ class SartSolver:
     """Settles with one pass for each of `relaxations`; refreshes with one half of the views, then with the other.
 
     `smoothing` is the weight of total variation before each later pass, as a share of soft tissue's attenuation.
+    A scan with few views is refreshed with all of them, at the relaxation `refreshing`.
     """
 
-    def __init__(self, stage: Stage, relaxations: Sequence[float], smoothing: float = 0.0) -> None:
+    def __init__(self, stage: Stage, relaxations: Sequence[float], smoothing: float = 0.0, refreshing: float = 1.0) -> None:
         self._sart = Sart(stage.projector, stage.backend, support=stage.support)
         self._projections, self._relaxations, self._smoothing = stage.projections, relaxations, smoothing
-        self._refreshed = 0
+        self._refreshing, self._refreshed = refreshing, 0
 
     def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:
         for done, relaxation in enumerate(self._relaxations):
@@ -38,7 +39,9 @@ class SartSolver:
 
     def refresh(self, volume: Array, motion: Motion) -> Array:
         self._refreshed += 1
-        half = slice(self._refreshed % 2, None, 2) if len(self._sart.subsets) > 16 else slice(None)
+        if len(self._sart.subsets) <= 16:
+            return self._sart.run(self._projections, motion, [self._refreshing], self._smooth(volume, self._refreshing))
+        half = slice(self._refreshed % 2, None, 2)
         return self._sart.run(self._projections, motion, [1], self._smooth(volume, 1), subsets=half)
 
     def _smooth(self, volume: Array, relaxation: float) -> Array:

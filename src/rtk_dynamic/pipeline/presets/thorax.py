@@ -25,6 +25,7 @@ STANDARD = ((1, 4), (1, 5), (1, 5), (0.5, 3))
 FAST = ((1, 3), (1, 5))
 STALL = 0.0
 SEARCH_SMOOTHING = 0.1
+REFRESHING = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
 
 
 def schedule(
@@ -90,7 +91,7 @@ def schedule(
     def solver(relaxations: Sequence[float], smoothing: float) -> Callable[[Stage], Solver]:
         if reference is not None:
             return partial(GivenVolume, volume=reference[0], grid=reference[1])
-        return partial(SartSolver, relaxations=relaxations, smoothing=smoothing)
+        return partial(SartSolver, relaxations=relaxations, smoothing=smoothing, refreshing=REFRESHING)
 
     levels, steps = [], FAST if request.fast else STANDARD
     finest = max(min(found.grid.spacing), pixel_size(request.scan.geometry).min())

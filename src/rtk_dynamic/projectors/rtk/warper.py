@@ -17,7 +17,8 @@ class Warper:
         self._shifts = np.empty((*shifts.shape[1:], 3), np.float32)
         self._within = []
         # ITK pads with a constant. Stopping at the edge continues the edge's values instead.
-        for axis, index in enumerate(self._indices):
+        for axis in range(3):
+            index = self._indices[axis]
             np.clip(shifts[axis], -index, index.max() - index, out=self._shifts[..., axis])
             self._within.append(self._shifts[..., axis] == shifts[axis])
 
