@@ -73,9 +73,8 @@ def test_the_volume_is_as_good_as_with_the_true_motion():
 
 
 def test_layers_whose_order_is_hidden_by_their_drift_get_a_warning():
-    poses = SLIDING.copy()
-    poses[:, 0, 0] += 9 * sweep_of(GEOMETRY).leans[:, 0]  # the lowest plate casts shadows as if 9 mm higher
-    result = solved(PLATES.scan(GEOMETRY, poses), layers=3, amplitude=6, quality="fast")
+    poses = random_poses(9, 7, 0.6)  # by chance, the lowest two drift by about their thickness against each other
+    result = solved(PLATES.scan(GEOMETRY, poses), layers=3, amplitude=6)
     assert any(warning.startswith("Layers 0 and 1 may be in the wrong order") for warning in result.metrics["warnings"])
 
 
