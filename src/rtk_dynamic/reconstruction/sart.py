@@ -23,7 +23,9 @@ class Sart:
 
     A projects through the moved volume. R divides by ray lengths and weights an offset panel. C bounds Aᵀ1 for every
     subset. With `ramp`, R also raises the fine detail, which the views of a subset do not share, so that a large subset
-    converges like that many single views; this needs an arc of 180° or more. Outside `support` the volume stays empty.
+    converges like that many single views; this needs an arc of 180° or more. With `sharp`, R also makes up for the
+    projector's blur, so that the finest detail needs one or two passes and not five; it is not meant for many passes.
+    Outside `support` the volume stays empty.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Sart:
         support: Array | None = None,
         subset_size: int = 16,
         ramp: bool = True,
+        sharp: bool = False,
     ) -> None:
         self.projector, geometry, grid = projector, projector.geometry, projector.grid
         orbit = orbit_of(geometry)
@@ -51,6 +54,9 @@ class Sart:
         diameter = max(np.multiply(grid.size, grid.spacing))
         gain = min(map(len, self.subsets)) / 2 if ramp and orbit.arc > 0.99 * np.pi else 1
         self._gains = np.clip(fft.rfftfreq(2 * count, pitch) * diameter, 1, max(gain, 1)).astype(np.float32)
+        boosts = nyquist_gains(geometry, grid) if sharp else np.ones(2)
+        self._gains *= 1 + (boosts[orbit.across - 1] - 1) * np.sin(np.pi * fft.rfftfreq(2 * count)) ** 2
+        self._along_axis = np.float32(boosts[2 - orbit.across] - 1) / 4 * np.array([-1, 2, -1], np.float32)
 
     def run(
         self,
@@ -85,11 +91,21 @@ class Sart:
         return scale * self._raise_detail(scale * residual[share])
 
     def _raise_detail(self, images: Array) -> Array:
+        if self._along_axis.any():
+            images = images + ndimage.convolve1d(images, self._along_axis, 3 - self._across)
         if self._gains.max() == 1:
             return images
         lines = np.moveaxis(images, self._across, 2)
         count = lines.shape[2]
         return np.moveaxis(fft.irfft(fft.rfft(lines, 2 * count) * self._gains)[..., :count], 2, self._across)
+
+
+def nyquist_gains(geometry: Geometry, grid: Grid) -> Array:
+    """1 / A Aᵀ at the panel's highest frequency, along (rows, columns): what undoes the blur of a voxel's footprint."""
+    width, aliases = min(grid.spacing) / pixel_size(geometry)[:, None], np.arange(-20, 20) + 0.5
+    response = np.square(np.sinc(width * aliases) * np.sinc(np.maximum(width, 1) * aliases)).sum(1)
+    # Parallel rays can all meet the voxels' centres, and are then not blurred at all.
+    return np.minimum(1 / response, 2 if geometry.parallel else 3)
 
 
 def _advance(volume: Array, update: Array, scale: Array, positive: bool) -> None:

@@ -88,10 +88,10 @@ def schedule(
         regularisation=Regularisation(),
     )
 
-    def solver(relaxations: Sequence[float], smoothing: float) -> Callable[[Stage], Solver]:
+    def solver(relaxations: Sequence[float], smoothing: float, sharp: bool = False) -> Callable[[Stage], Solver]:
         if reference is not None:
             return partial(GivenVolume, volume=reference[0], grid=reference[1])
-        return partial(SartSolver, relaxations=relaxations, smoothing=smoothing, refreshing=REFRESHING)
+        return partial(SartSolver, relaxations=relaxations, smoothing=smoothing, refreshing=REFRESHING, sharp=sharp)
 
     levels, steps = [], FAST if request.fast else STANDARD
     finest = max(min(found.grid.spacing), pixel_size(request.scan.geometry).min())
@@ -110,8 +110,8 @@ def schedule(
                 passes=(2 * len(relaxations), 6),
             )
         )
-    final = (1,) if request.fast else (1, 0.7, 0.4)
-    levels.append(found.final_level(solver(final, total_variation), passes=(2 * len(final), 0)))
+    final = (1,) if request.fast else (1, 0.6)
+    levels.append(found.final_level(solver(final, total_variation, sharp=True), passes=(2 * len(final), 0)))
     return Schedule(found.scan, found.grid, levels, still(frames), found.warnings)
 
 
