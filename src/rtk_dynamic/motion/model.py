@@ -1,6 +1,6 @@
 """The one motion type: a few fields in space, each with an amplitude in every frame."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +70,17 @@ def nodal_field(motion: Motion, frame: int) -> Array:
     if not isinstance(frame, int | np.integer) or not 0 <= frame < len(motion):
         raise InputError(f"there is no frame {frame}: frames run from 0 to {len(motion) - 1}")
     return np.tensordot(motion.amplitudes[frame].astype(np.float32), motion.modes, 1)
+
+
+def cropped(motion: Motion, bounds: Array) -> Motion:
+    """The motion on fewer nodes; within a box [2, xyz] it and its slopes stay the same."""
+    lattice = motion.lattice
+    top = np.subtract(lattice.size, 1)
+    index = lattice.index(bounds).clip(0, top)
+    first, last = np.maximum(np.floor(index[0]) - 1, 0).astype(int), np.minimum(np.ceil(index[1]) + 1, top).astype(int)
+    x, y, z = (slice(low, high + 1) for low, high in zip(first, last, strict=True))
+    part = Grid(last - first + 1, lattice.spacing, lattice.origin + first * lattice.spacing)
+    return replace(motion, lattice=part, modes=motion.modes[..., z, y, x].copy())
 
 
 def interpolate(field: Array, lattice: Grid, points: Array) -> Array:

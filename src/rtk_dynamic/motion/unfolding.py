@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..arrays import Array, along
 from ..grid import Grid
+from ..threads import in_parallel
 from .density import difference_matrix
 from .model import Motion, nodal_field
 
@@ -30,7 +31,7 @@ def extreme_frames(motion: Motion) -> list[int]:
 
 def least_jacobian(motion: Motion) -> Array:
     """The least det(I + ∇u) at each node over the extreme frames, [z, y, x]."""
-    each = [jacobian(nodal_field(motion, frame), motion.lattice) for frame in extreme_frames(motion)]
+    each = in_parallel(lambda frame: jacobian(nodal_field(motion, frame), motion.lattice), extreme_frames(motion))
     return np.min(each, 0) if each else np.ones(motion.lattice.shape)
 
 

@@ -40,6 +40,9 @@ class Sart:
     ) -> None:
         self.projector, geometry, grid = projector, projector.geometry, projector.grid
         orbit = orbit_of(geometry)
+        ramp = ramp and orbit.arc > 0.99 * np.pi
+        if sharp and ramp:  # as good from a warm start, and the work on the whole volume is done less often
+            subset_size = int(np.clip(len(geometry) // 11, subset_size, 64))
         self.subsets = ordered_subsets(len(geometry), subset_size)
         weights = offset_weights(orbit)
         self._ray_scale = scale = ray_lengths(geometry, grid)
@@ -52,7 +55,7 @@ class Sart:
         self._across = orbit.across
         count, pitch = geometry.shape[orbit.across - 1], pixel_size(geometry)[orbit.across - 1]
         diameter = max(np.multiply(grid.size, grid.spacing))
-        gain = min(map(len, self.subsets)) / 2 if ramp and orbit.arc > 0.99 * np.pi else 1
+        gain = min(map(len, self.subsets)) / 2 if ramp else 1
         self._gains = np.clip(fft.rfftfreq(2 * count, pitch) * diameter, 1, max(gain, 1)).astype(np.float32)
         boosts = nyquist_gains(geometry, grid) if sharp else np.ones(2)
         self._gains *= 1 + (boosts[orbit.across - 1] - 1) * np.sin(np.pi * fft.rfftfreq(2 * count)) ** 2

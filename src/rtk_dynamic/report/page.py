@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..grid import resample
 from ..io.atomic import whole_file
 from ..io.orientation import LONG_AXIS
 from ..io.results import plain
@@ -18,7 +17,7 @@ from .charts import line_chart
 from .facts import fact_rows
 from .markup import document, element, figures, film, table
 from .pictures import COLOURS, coloured, grey, white_level
-from .planes import Plane, most_changed_point, motion_range, planes_through
+from .planes import Plane, most_changed_point, planes_through
 
 NOTICE = "This is research software, not a medical device. Do not base diagnosis or treatment on it."
 FILM_STEPS = 16
@@ -81,10 +80,7 @@ def movement(result: Result, planes: list[Plane], white: float) -> Iterator[str]
         {"signal": (np.arange(len(signal)), signal)}, "frame", "Signal (the first mode's amplitude)", frames
     )
 
-    ranges = motion_range(motion)
-    maps = [
-        (plane.cut(resample(ranges, motion.lattice, plane.slab()[0]), 0), plane.cut(result.volume)) for plane in planes
-    ]
+    maps = [(plane.ranges(motion), plane.cut(result.volume)) for plane in planes]
     in_body = np.concatenate([values[anatomy > 0.08 * white] for values, anatomy in maps])
     # At least a voxel, so that a trace of noise is not painted like a breath.
     top = max(np.percentile(in_body, 99) if len(in_body) else 0, min(result.grid.spacing))

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..grid import Grid, covering, resample
-from ..motion.model import Motion, nodal_field
+from ..motion.model import Motion, cropped, nodal_field
 from ..motion.warp import warp
 from ..pipeline.result import Result
 
@@ -46,12 +46,12 @@ class Plane:
         lengths = np.multiply(self.grid.size, self.grid.spacing)
         return lengths[self.across], lengths[self.down]
 
-    def slab(self, margin: int = 0) -> tuple[Grid, Array]:
-        """The grid of this slice and `margin` more on each side, and their numbers."""
-        numbers = np.arange(max(self.index - margin, 0), min(self.index + margin + 1, self.grid.size[self.normal]))
+    @property
+    def slab(self) -> Grid:
+        """The grid of this slice alone."""
         size, origin = list(self.grid.size), list(self.grid.origin)
-        size[self.normal], origin[self.normal] = len(numbers), self.grid.coordinates(self.normal)[numbers[0]]
-        return Grid(size, self.grid.spacing, origin), numbers
+        size[self.normal], origin[self.normal] = 1, self.grid.coordinates(self.normal)[self.index]
+        return Grid(size, self.grid.spacing, origin)
 
     def cut(self, values: Array, index: int | None = None) -> Array:
         """This slice of values [z, y, x], or another one of a slab, as a picture [row, column]."""
@@ -60,10 +60,13 @@ class Plane:
         return picture[::-1] if self.flipped else picture
 
     def at_frame(self, volume: Array, motion: Motion, frame: int) -> Array:
-        """This slice as it was at one frame. Only the slices that can move into it are warped."""
-        reach = np.abs(motion.field(frame, self.slab()[0])[..., self.normal]).max()
-        grid, numbers = self.slab(int(np.ceil(reach / self.grid.spacing[self.normal])))
-        return self.cut(warp(volume.take(numbers, 2 - self.normal), grid, motion, frame), self.index - numbers[0])
+        """This slice as it was at one frame."""
+        return self.cut(warp(volume, self.grid, cropped(motion, self.slab.bounds), frame, self.slab), 0)
+
+    def ranges(self, motion: Motion) -> Array:
+        """This slice of `motion_range`."""
+        near = cropped(motion, self.slab.bounds)
+        return self.cut(resample(motion_range(near), near.lattice, self.slab), 0)
 
 
 def planes_through(result: Result, point: ArrayLike) -> list[Plane]:

@@ -34,7 +34,7 @@ class FusedProjector:
         self._samples = Grid(grid.size, grid.spacing, grid.origin + np.multiply(stagger, grid.spacing))
         self._groups = upright_panels(geometry, self._samples)
         self._rows = {panels.axes: Layout(self._samples, panels.axes).rows(support) for panels in self._groups}
-        self._packed: dict[tuple[int, ...], tuple[Motion, Array]] = {}
+        self._packed: dict[tuple[int, ...], tuple[Motion, Array, Array]] = {}
 
     def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
         images = np.zeros((len(views), *self.geometry.shape), np.float32)
@@ -68,7 +68,9 @@ class FusedProjector:
             layout = Layout(self._samples, panels.axes)
             # Ordered subsets call many times with one motion.
             if self._packed.get(panels.axes, (None,))[0] is not motion:
-                self._packed[panels.axes] = motion, layout.pack(motion.modes, motion.lattice)
+                modes = layout.pack(motion.modes, motion.lattice)
+                self._packed[panels.axes] = motion, modes, np.abs(modes[:, :, :, 0]).max((0, 1, 3))
+            _, modes, reaches = self._packed[panels.axes]
             rows = np.searchsorted(panels.members, views[places])
             node_a, node_b = layout.nodes(motion.lattice)
             setup = kernels.Setup(
@@ -76,14 +78,14 @@ class FusedProjector:
                 self._rows[panels.axes],
                 tuple(float(self._stagger[axis]) for axis in panels.axes),
                 float(motion.tissue),
-                self._packed[panels.axes][1],
+                modes,
                 node_a,
                 node_b,
                 motion.amplitudes[views[places]].astype(np.float32),
                 panels.views[rows],
                 panels.shape[1],
             )
-            yield _Job(layout, panels, setup, places, rows)
+            yield _Job(layout, panels, setup, places, rows, reaches)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,7 @@ class _Job:
     setup: kernels.Setup
     places: Array
     rows: Array
+    reaches: Array  # each mode's largest displacement along a, in voxels
 
     def forward(self, volume: Array, images: Array) -> None:
         buffer = self.layout.pad(volume)
@@ -146,7 +149,7 @@ class _Job:
     def _slabs(self) -> list[tuple[int, int]]:
         """Ranges of a, each thicker than what its two neighbours can reach into it."""
         box = self.setup.box
-        farthest = (np.abs(self.setup.amplitudes) @ np.abs(self.setup.modes[:, :, :, 0]).max((0, 1, 3))).max()
+        farthest = (np.abs(self.setup.amplitudes) @ self.reaches).max()
         thickness = 2 * np.ceil(farthest + abs(self.setup.stagger[0])) + 2 + 2 * np.ceil((LANES + 1) / box.slab)
         count = int(np.clip(box.na // thickness, 1, 8 * thread_count()))
         if count > 2 * thread_count():
