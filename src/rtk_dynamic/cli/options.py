@@ -73,7 +73,7 @@ SETTINGS: Flags = {
 # The options of the preset thorax.
 CHEST: Flags = {
     "space": flag("NAME", "sliding (default), spline, hexahedra or tetrahedra; tomosynthesis: rigid or smooth"),
-    "element": flag("MM", "the size of the splines' or hexahedra's elements (default: 40 for a patient)", float),
+    "element": flag("MM", "the size of the splines' or hexahedra's elements (default: 32 for a patient)", float),
     "nodes": flag("N", "about how many nodes the tetrahedra get (default: 600)", int),
     "still_wall": switch("hold the chest wall still"),
     "bending": flag("MM", "the length below which bending counts for more than stretching (default: 0)", float),

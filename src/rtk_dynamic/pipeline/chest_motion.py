@@ -24,10 +24,11 @@ from ..reconstruction.weights import end_weights, offset_weights
 from .schedule import Stage
 
 RELAXED = ("breathing", "second", "third", "fourth", "fifth", "sixth")
-PIXELS_WIDE, CYCLES_WIDE = 2.0, 0.6  # the filters of `Misfit`
+PIXELS_WIDE, CYCLES_WIDE = 3.0, 0.6  # the filters of `Misfit`
 # Limits on `Gain`. A motion must pass the first in views held back, and either of the next two.
 NO_MOTION, QUICK_GAIN, SLOW_GAIN = 0.1, 0.15, 0.6
 DOUBTFUL = 0.3
+MANY_BREATHS = 20
 FURTHER_MODE, EITHER_GAIN = 0.07, 0.02  # what keeps a further mode: the mean of its two gains, and the lesser
 
 
@@ -64,8 +65,12 @@ class ChestEstimator:
         self._relaxed = sum(name in RELAXED for name in motion.names)
         # One more mode at each level, until one is refused.
         self._has_new_mode = 0 < self._relaxed == search.number < search.relaxed
+        prior = search.regularisation
         if not search.known_volume:
-            misfit = replace(misfit, views_wide=min(CYCLES_WIDE * period(motion.amplitudes[:, 0]), len(motion) / 6))
+            breath = period(motion.amplitudes[:, 0])
+            misfit = replace(misfit, views_wide=min(CYCLES_WIDE * breath, len(motion) / 6))
+            # With few breaths, each depth is seen from few directions, and the volume's errors can pass for motion.
+            prior = replace(prior, stiffness=prior.stiffness * np.clip(MANY_BREATHS * breath / len(motion), 1, 4))
         if self._has_new_mode:
             seed = strongest_pattern(misfit, volume, motion, covering(search.lattice.bounds, search.model.element))
             motion = with_new_mode(motion, self._relaxed, RELAXED[self._relaxed], seed)
@@ -79,7 +84,7 @@ class ChestEstimator:
         motion = replace(motion, tissue=soft_tissue(volume) if search.density else 0.0)
         basis = basis or search.model.smooth_basis(search.lattice)
         self._misfit, self._static = misfit, [] if search.number else [volume]
-        self._pdvc = Pdvc(misfit, basis, motion, self._relaxed, search.regularisation, not search.known_volume)
+        self._pdvc = Pdvc(misfit, basis, motion, self._relaxed, prior, not search.known_volume)
 
     def step(self, volume: Array) -> tuple[Motion, float]:
         residual = self._pdvc.step(volume)

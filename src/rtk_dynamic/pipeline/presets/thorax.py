@@ -21,10 +21,11 @@ from ..solvers import GivenVolume, SartSolver
 from ..turning_scan import survey
 
 # Each level's voxel as a share of the coarsest, and its most iterations.
-STANDARD = ((1, 4), (1, 5), (1, 5), (0.5, 3))
+STANDARD = ((1, 4), (1, 5), (1, 5), (0.5, 2))
 FAST = ((1, 3), (1, 5))
 STALL = 0.0
-SEARCH_SMOOTHING = 0.1
+VIEW_UPDATES = 1400  # what the final volume needs: fewer views take more passes
+SEARCH_SMOOTHING = 0.04
 REFRESHING = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
 
 
@@ -69,7 +70,7 @@ def schedule(
         reference, functions = _image(reference, "reference"), [*functions, "constant"]
     model = ChestModel(
         space,
-        element or 5 * found.coarsest,
+        element or 4 * found.coarsest,
         nodes,
         still_wall,
         None if mask is None else _image(mask, "mask"),
@@ -110,7 +111,7 @@ def schedule(
                 passes=(2 * len(relaxations), 6),
             )
         )
-    final = (1,) if request.fast else (1, 0.6)
+    final = (1,) if request.fast else (1,) * int(np.clip(round(VIEW_UPDATES / frames) - 1, 1, 3)) + (0.6,)
     levels.append(found.final_level(solver(final, total_variation, sharp=True), passes=(2 * len(final), 0)))
     return Schedule(found.scan, found.grid, levels, still(frames), found.warnings)
 
