@@ -72,7 +72,9 @@ def test_equals_warping_with_scipy_and_then_projecting(tissue):
     rng = np.random.default_rng(1)
     volume, motion = 0.03 * rng.random(GRID.shape, "f4"), random_motion(rng, tissue=tissue)
     projector = FusedProjector(geometry_of("cone"), GRID)
-    expected = [projector.forward(warp(volume, GRID, motion, k), still(len(VIEWS)), VIEWS[[k]])[0] for k in VIEWS]
+    expected = [
+        projector.forward(warp(volume, GRID, motion, k, order=1), still(len(VIEWS)), VIEWS[[k]])[0] for k in VIEWS
+    ]
     assert relative(projector.forward(volume, motion, VIEWS), expected) < 1e-4
 
 

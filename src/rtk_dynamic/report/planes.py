@@ -61,7 +61,7 @@ class Plane:
 
     def at_frame(self, volume: Array, motion: Motion, frame: int) -> Array:
         """This slice as it was at one frame."""
-        return self.cut(warp(volume, self.grid, cropped(motion, self.slab.bounds), frame, self.slab), 0)
+        return self.cut(warp(volume, self.grid, cropped(motion, self.slab.bounds), frame, onto=self.slab, order=1), 0)
 
     def ranges(self, motion: Motion) -> Array:
         """This slice of `motion_range`."""
