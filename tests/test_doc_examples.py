@@ -25,3 +25,14 @@ def test_the_examples_of_the_itk_page(tmp_path, monkeypatch, capsys):
     assert main(["export", "result", "-o", "export"]) == 0
     exec(warped_fdk, names)
     assert relative(itk.array_from_image(names["fdk"].GetOutput())[:, 3:-3], volume[:, 3:-3]) < 0.3
+
+
+def test_the_example_of_the_python_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    thorax, projections = breathing_chest()
+    itk.imwrite(stack(projections, CHEST), "projections.mha")
+    itk.RTK.write_geometry(rtk_geometry(CHEST), "geometry.xml")
+    exec(examples("python.md")[0], names := {})
+    found, without = track_error(names["result"].motion, thorax)
+    assert found < 0.7 * without
+    assert (itk.array_from_image(itk.imread("frame5.mha")) == names["result"].frame(5)).all()
