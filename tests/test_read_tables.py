@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from rtk_dynamic import Geometry, InputError, Scan, read_points, read_signal
+from rtk_dynamic import Geometry, InputError, Scan, read_motion, read_points, read_signal
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -190,3 +190,11 @@ def test_bad_points(saved, text, cause):
 def test_markups_on_a_result_in_rtk_axes(saved):
     with pytest.warns(UserWarning, match="placed on its own volumes"):
         np.testing.assert_allclose(read_points(saved(markups()), "rtk"), POINTS)
+
+
+def test_the_columns_of_rigid_transforms_go_by_their_names(saved):
+    motion = read_motion(saved("frame,tx (mm),ty,tz,rx,ry,rz (deg)\n" + "0,1,2,3,0,0,90\n" * len(TIMES)), scan())
+    np.testing.assert_allclose(motion.from_reference([[10, 0, 0]], 0), [[1, 12, 3]], atol=1e-3)
+    for header, cause in (("x,y,z,roll,pitch,yaw", "must name each"), ("tx,ty,tz,rx,ry,rz (rad)", "other units")):
+        with pytest.raises(InputError, match=cause):
+            read_motion(saved(f"{header}\n" + "1,2,3,0,0,1.5\n" * len(TIMES)), scan())

@@ -11,7 +11,7 @@ from ..motion.from_fields import DIRECTIONS, motion_from_fields, motion_from_pha
 from ..motion.model import Motion
 from ..scan import Scan
 from . import motion_file
-from .columns import parse_table
+from .columns import Table, parse_table
 from .images import read_series
 from .privacy import PathLike, naming
 from .recordings import parse_recording
@@ -19,6 +19,7 @@ from .results import read_result_motion
 from .text import read_text
 
 IMAGES = (".mha", ".mhd", ".nrrd", ".nhdr", ".nii", ".nii.gz")
+POSE = ("rx", "ry", "rz", "tx", "ty", "tz")
 
 
 def read_motion(path: PathLike, scan: Scan, *, phases: PathLike | None = None, direction: str | None = None) -> Motion:
@@ -77,14 +78,33 @@ def _matrices(path: Path) -> Array:
     """Rows of a matrix [A | b] of 3 × 4 or 4 × 4 numbers, or of three angles in degrees and a shift."""
     from scipy.spatial.transform import Rotation  # slow to load
 
-    table = parse_table(read_text(path), lambda header: False)
-    if table.width not in (6, 12, 16):
-        raise InputError(f"has {table.width} numbers a line; a rigid transform needs 6, and a matrix 12 or 16")
-    table.check_decimal_marks(list(range(table.width)))
-    numbers = np.column_stack([table.numbers(column) for column in range(table.width)])
-    if table.width == 6:
+    table = parse_table(read_text(path), _names_a_pose)
+    columns = _columns(table)
+    table.check_decimal_marks(columns)
+    numbers = np.column_stack([table.numbers(column) for column in columns])
+    if len(columns) == len(POSE):
         return np.dstack([Rotation.from_euler("xyz", numbers[:, :3], degrees=True).as_matrix(), numbers[:, 3:]])
     return numbers.reshape(len(numbers), -1, 4)
+
+
+def _names_a_pose(header: list[list[str]]) -> bool:
+    return sorted(words[0] for words in header if words and words[0] in POSE) == list(POSE)
+
+
+def _columns(table: Table) -> list[int]:
+    """The columns to read, in order. Headings that say otherwise must not be passed over."""
+    if _names_a_pose(table.header):
+        columns = [[words[:1] for words in table.header].index([name]) for name in POSE]
+        if any(unit not in ("deg", "degrees", "mm") for column in columns for unit in table.header[column][1:]):
+            raise InputError("its header gives other units than degrees and mm")
+        return columns
+    if table.width not in (6, 12, 16):
+        raise InputError(f"has {table.width} numbers a line; a rigid transform needs 6, and a matrix 12 or 16")
+    if table.header and table.width == len(POSE):
+        raise InputError(f"its header must name each of the columns {', '.join(POSE)} once")
+    if table.header:
+        warnings.warn("the header of the transforms was not read; each line was taken row by row", stacklevel=4)
+    return list(range(table.width))
 
 
 def _at_frames(values: Array, scan: Scan, name: str, advice: str = "") -> Array:
