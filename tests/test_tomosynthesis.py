@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtk_dynamic import Geometry, Grid, InputError, Scan, flat_field, reconstruct, rms, tomosynthesis_geometry
-from rtk_dynamic.estimation.drift import without_drift
+from rtk_dynamic.estimation.drift import in_likeliest_order, without_drift
 from rtk_dynamic.estimation.pose_step import damped
 from rtk_dynamic.geometry import pixel_positions
 from rtk_dynamic.motion.model import still
@@ -103,6 +103,15 @@ def test_a_drift_that_follows_the_tube_is_taken_for_height():
     drift = REST + leans[:, :1, None] * [4, 0, 0]
     assert without_drift(SLIDING + drift, leans) == pytest.approx(without_drift(SLIDING, leans))
     assert np.array_equal(without_drift(SLIDING, leans)[..., 2], SLIDING[..., 2])
+
+
+def test_layers_that_drift_past_each_other_change_places():
+    leans = sweep_of(GEOMETRY).leans
+    calm = without_drift(SLIDING, leans)
+    crossed = calm[:, [1, 0, 2]]
+    crossed[..., :2] += leans[:, None] * [[10], [-10], [0]]
+    assert in_likeliest_order(crossed, leans, 10) == pytest.approx(calm)
+    assert in_likeliest_order(calm, leans, 10) == pytest.approx(calm)
 
 
 def test_damping_adds_one_of_the_eigenvalues():

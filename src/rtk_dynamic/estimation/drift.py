@@ -25,6 +25,19 @@ def without_drift(poses: Array, leans: Array, kept: Array | float = 0.0) -> Arra
     return rest
 
 
+def reordered(poses: Array, order: Array, leans: Array, thickness: float) -> Array:
+    """The poses that cast the same shadows once layer order[k] lies in place k. Each is `thickness` mm thick."""
+    ordered = poses[:, order]
+    ordered[..., :2] += thickness * (order - np.arange(len(order)))[:, None] * (leans - leans.mean(0))[:, None]
+    return ordered
+
+
+def in_likeliest_order(poses: Array, leans: Array, thickness: float) -> Array:
+    """The layers in the order that needs the least drift."""
+    order = np.argsort(thickness * np.arange(poses.shape[1]) + mimicked_heights(poses, leans))
+    return reordered(poses, order, leans, thickness)
+
+
 def credible_share(poses: Array, leans: Array, thickness: float) -> Array:
     """How much to keep of each drift that was found by centring the piece's texture in a layer `thickness` mm thick.
 

@@ -6,6 +6,7 @@ Moves are [view, (a, b, turn)] in pixels and radians: a view shows at x what lie
 """
 
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from scipy import fft, ndimage
@@ -17,7 +18,7 @@ from ..motion.model import still
 from ..motion.poses import RigidBodies
 from ..projectors.interface import Projector
 from ..sweep import Sweep
-from .drift import mimicked_heights
+from .drift import mimicked_heights, reordered
 
 SEEDS = 4  # views with which a layer's pursuit is begun
 LARGEST_TURN = np.radians(10)
@@ -65,6 +66,17 @@ class LayerSearch:
             template = texture(on_plane(shadow, select(geometry, central), self._plane, sweep.depth))[0]
             found.append(pursuit.finding(template))
         return self._poses(np.stack(found, 1))
+
+    def exchanges(self, poses: Array) -> list[Array]:
+        """For each two layers that lie near, the poses in which they follow each other's moves from the reference."""
+        count, reference, found = self._bodies.count, self._sweep.reference, []
+        for low, high in combinations(range(count), 2):
+            if high - low <= 2:
+                order = np.arange(count)
+                order[[low, high]] = high, low
+                other = reordered(poses, order, self._sweep.leans, self._heights[1] - self._heights[0])
+                found.append(other - other[reference] + poses[reference])
+        return found
 
     def _poses(self, moves: Array) -> Array:
         """From moves [view, layer, move] on the middle plane to poses in the layers."""

@@ -115,10 +115,11 @@ class PoseEstimator:
         """The rival's poses in the views where they fit better: in one view, two layers may have changed places."""
         if self._rival is None:
             return poses
-        rival = self._rival.matching(volume)
+        rivals = [self._rival.matching(volume), *self._rival.exchanges(poses)]
         for _ in range(2):
-            rival = self._stepped(volume, rival)[0]
-        return np.where((self._by_view(volume, rival) < self._by_view(volume, poses))[:, None, None], rival, poses)
+            rivals = [self._stepped(volume, rival)[0] for rival in rivals]
+        choices = np.array([poses, *rivals])
+        return choices[np.argmin([self._by_view(volume, each) for each in choices], 0), np.arange(len(poses))]
 
     def _by_view(self, volume: Array, poses: Array) -> Array:
         residual = self._misfit.residual(volume, self._search.kinematics.motion(poses))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...estimation.drift import credible_share, doubtful_neighbours, without_drift
+from ...estimation.drift import credible_share, doubtful_neighbours, in_likeliest_order, without_drift
 from ...estimation.layer_search import LayerSearch
 from ...estimation.misfit import Misfit
 from ...estimation.pose_step import free_steps
@@ -160,8 +160,9 @@ def _search(slab: Slab, layers: int, amplitude: float, stage: Stage) -> LayerSea
 
 
 def _credible(slab: Slab, poses: Array) -> Array:
-    leans = slab.sweep.leans
-    return without_drift(poses, leans, credible_share(poses, leans, slab.thickness / poses.shape[1]))
+    leans, thickness = slab.sweep.leans, slab.thickness / poses.shape[1]
+    poses = in_likeliest_order(poses, leans, thickness)
+    return without_drift(poses, leans, credible_share(poses, leans, thickness))
 
 
 def _doubts(slab: Slab, layers: int, poses: Array, misfits: Array) -> list[str]:
