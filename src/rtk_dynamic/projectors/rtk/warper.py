@@ -15,10 +15,10 @@ class Warper:
     def __init__(self, shifts: Array) -> None:
         self._indices: tuple[Array, ...] = np.indices(shifts.shape[1:], np.float32, sparse=True)[::-1]
         self._shifts = np.empty((*shifts.shape[1:], 3), np.float32)
-        self._within = []
+        self._within: list[Array] = []
         # ITK pads with a constant. Stopping at the edge continues the edge's values instead.
         for axis in range(3):
-            index = self._indices[axis]
+            index: Array = self._indices[axis]
             np.clip(shifts[axis], -index, index.max() - index, out=self._shifts[..., axis])
             self._within.append(self._shifts[..., axis] == shifts[axis])
 
