@@ -50,6 +50,10 @@ found["names"] = [loaded.volume.GetName(), phases.volume.GetName()]
 found["saved"] = bool(scene.WriteToMRB(str(Path("scene.mrb").resolve())))
 again, logic = slicer.vtkMRMLScene(), slicer.vtkSlicerSequencesLogic()
 logic.SetMRMLScene(again)
+files, cache = slicer.vtkDataIOManager(), slicer.vtkCacheManager()  # the application would supply these
+cache.SetRemoteCacheDirectory(str(Path("unpacked").resolve()))
+files.SetCacheManager(cache)
+again.SetDataIOManager(files)
 again.ReadFromMRB(str(Path("scene.mrb").resolve()))
 transforms, volumes = (again.GetFirstNodeByName(node.GetName()) for node in (loaded.transforms, loaded.volumes))
 found["reloaded"] = [

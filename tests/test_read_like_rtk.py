@@ -158,7 +158,11 @@ def test_other_scanners(tmp_path, plain):
         ({"uppercrop": 3}, {"UpperBoundaryCropSize": [3, 0, 0]}),
     ],
 )
-def test_rtk_preprocessing(tmp_path, plain, options, settings):
+def test_rtk_preprocessing(tmp_path, plain, options, settings, request):
+    # RTK's median works in place, so threads that share a frame can race.
+    threads = itk.MultiThreaderBase.GetGlobalDefaultNumberOfThreads()
+    request.addfinalizer(lambda: itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(threads))
+    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
     write_counts(tmp_path)
     scan = read_scan(tmp_path, plain, regexp="tif$", nsort=True, i0=40000, **options)
     theirs = rtk_reader([tmp_path / f"view {8 + k}.tif" for k in range(VIEWS)], I0=40000, **settings)

@@ -57,5 +57,7 @@ def doubtful_neighbours(poses: Array, leans: Array, thickness: float) -> Array:
     pattern = leans - leans.mean(0)
     along = without_drift(poses, leans)[..., :2] @ np.linalg.svd(pattern)[2][0]
     by_chance = along.var(0, ddof=2).mean() / np.square(pattern).sum()
-    gaps = thickness + np.diff(mimicked_heights(poses, leans))
+    # The poses hold only the credible share of the drift that was seen.
+    seen = mimicked_heights(poses, leans) / np.maximum(credible_share(poses, leans, thickness), 0.3)
+    gaps = thickness + np.diff(seen)
     return np.flatnonzero(gaps * thickness < np.log(SURE) * by_chance)

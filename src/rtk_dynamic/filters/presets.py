@@ -1,5 +1,6 @@
 """The filters of the other presets that find motion. Each setter is the preset's option of the same name."""
 
+from ..motion.model import Motion
 from .reconstruction import IteratingFilter, ReconstructionFilter
 
 
@@ -30,6 +31,10 @@ class DynamicTomosynthesisFilter(ReconstructionFilter):
     def SetScales(self, name: str) -> None:
         """The levels: "auto" (the default), or those of the "paper"."""
         self._set("scales", name)
+
+    def SetMotion(self, motion: Motion | None) -> None:
+        """A known motion, which is then not estimated. GetMotion() gives it back after the update."""
+        self._set("motion", motion)
 
 
 class RigidMotionReconstructionFilter(ReconstructionFilter):

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from ..arrays import Array
 from ..grid import resample
@@ -35,11 +38,10 @@ def run_levels(
             assert isinstance(start, Motion)
             volume, motion, record = None, start, {"convergence": [], "warnings": []}
         else:
-            volume, motion, record = (
-                resample(state.volume, state.grid, level.grid),
-                state.motion,
-                deepcopy(state.record),
-            )
+            # In the memory order of a stored checkpoint, so that a resumed run rounds alike.
+            volume = resample(np.ascontiguousarray(state.volume), state.grid, level.grid)
+            motion = replace(state.motion, modes=np.ascontiguousarray(state.motion.modes))
+            record = deepcopy(state.record)
         volume, motion = _run_level(number, level, prepare(level, scan, backend), volume, motion, record, progress)
         state = Checkpoint(number + 1, level.grid, volume, motion, record)
         if on_checkpoint:
