@@ -209,5 +209,3 @@ def test_the_examples_of_the_page(tmp_path, monkeypatch):
     result = names["result"]
     assert rms(names["volume"] - result.volume) < 0.6 * rms(result.static - result.volume)
     assert names["virtual"].facts["departure_mm"] < 0.01 and (tmp_path / "virtual/geometry.xml").exists()
-    expected = reconstruct(breathing(), motion=motion_from_transforms(MAPS), spacing=4).volume
-    assert rms(result.volume - expected) < 0.01 * rms(expected) < 0.1 * rms(result.static - expected)

@@ -52,7 +52,8 @@ def credible_share(poses: Array, leans: Array, thickness: float) -> Array:
 def doubtful_neighbours(poses: Array, leans: Array, thickness: float) -> Array:
     """The layers that may as well lie above the next one. Changing places costs both a drift of `thickness` mm.
 
-    The odds are those of normal drifts that are as large as the rest of the motion along the sweep makes likely.
+    The odds are those of normal drifts that are as large as the rest of the motion along the sweep makes likely, and
+    of textures that lie off their layers' centres.
     """
     pattern = leans - leans.mean(0)
     along = without_drift(poses, leans)[..., :2] @ np.linalg.svd(pattern)[2][0]
@@ -60,4 +61,4 @@ def doubtful_neighbours(poses: Array, leans: Array, thickness: float) -> Array:
     # The poses hold only the credible share of the drift that was seen.
     seen = mimicked_heights(poses, leans) / np.maximum(credible_share(poses, leans, thickness), 0.3)
     gaps = thickness + np.diff(seen)
-    return np.flatnonzero(gaps * thickness < np.log(SURE) * by_chance)
+    return np.flatnonzero(gaps * thickness < np.log(SURE) * (by_chance + (OFF_CENTRE * thickness) ** 2))

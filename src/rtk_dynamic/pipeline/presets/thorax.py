@@ -111,13 +111,13 @@ def schedule(
                 passes=(2 * len(relaxations), 6),
             )
         )
-    if (
-        3 * finest < spacing and not request.fast
-    ):  # the last level's passes are dear, so it starts from a volume that is nearly sharp
+    # Passes on much finer voxels are dear, so one at half the last scale comes first. A preview ends with it.
+    if far := 3 * finest < spacing:
         halfway = solver((1,), total_variation, sharp=True)
-        levels.append(found.coarse_level(2 * finest, halfway, stagger=(0, 0, 0), blur=0.0, passes=(2, 0)))
-    final = (1,) if request.fast else (1,) * int(np.clip(round(VIEW_UPDATES / frames) - 1, 1, 3)) + (0.6,)
-    levels.append(found.final_level(solver(final, total_variation, sharp=True), passes=(2 * len(final), 0)))
+        levels.append(found.coarse_level(spacing / 2, halfway, stagger=(0, 0, 0), blur=0.0, passes=(2, 0)))
+    if not (far and request.fast):
+        final = (1,) if request.fast else (1,) * int(np.clip(round(VIEW_UPDATES / frames) - 1, 1, 3)) + (0.6,)
+        levels.append(found.final_level(solver(final, total_variation, sharp=True), passes=(2 * len(final), 0)))
     return Schedule(found.scan, found.grid, levels, still(frames), found.warnings)
 
 
