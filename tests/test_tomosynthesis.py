@@ -75,7 +75,7 @@ def test_the_volume_is_as_good_as_with_the_true_motion():
 def test_layers_whose_order_is_hidden_by_their_drift_get_a_warning():
     leans = sweep_of(GEOMETRY).leans
     poses = without_drift(SLIDING, leans)
-    poses[..., :2] += leans[:, None] * [[5], [-5], [0]]  # the lowest two cast their shadows as if from one height
+    poses[..., :2] += leans[:, None] * [[-5], [5], [0]]  # the lowest two cast their shadows as if from one height
     poses -= poses[4]
     result = solved(PLATES.scan(GEOMETRY, poses), layers=3, amplitude=6)
     assert any(warning.startswith("Layers 0 and 1 may be in the wrong order") for warning in result.metrics["warnings"])

@@ -9,8 +9,9 @@ from ..errors import InputError
 from ..grid import Grid
 from .schedule import Level, Schedule
 
-WORK_A_SECOND = 2.5e8  # voxels × views on one core of the fused projector
+WORK_A_SECOND = 4e8  # voxels × views on one core of the fused projector
 VOLUMES_AT_ONCE = 8
+PROGRAM_BYTES = 2**29  # the libraries, and the motion
 
 
 def pass_work(grid: Grid, views: int) -> float:
@@ -37,7 +38,7 @@ def memory_bytes(schedule: Schedule) -> int:
     def of_level(level: Level) -> int:
         return 4 * VOLUMES_AT_ONCE * level.grid.count + (20 if level.iterations else 3) * stack // prod(level.bins)
 
-    return stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
+    return PROGRAM_BYTES + stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
 
 
 def check_memory(needed: int, grid: Grid) -> None:
