@@ -46,8 +46,7 @@ CASES = {
 def measure(breathing, geometry, faults):
     thorax = Thorax(breathing)
     result = reconstruct(with_faults(thorax.scan(geometry, times=TIMES), *faults), spacing=4, size=(88, 60, 56))
-    truth, anchor = thorax.tracks(), int(np.abs(breathing - breathing.mean()).argmin())
-    tracks = [np.linalg.norm(x - truth, axis=-1).mean() for x in (truth.mean(0), result.track(truth[anchor], anchor))]
+    tracks, anchor = thorax.landmark_errors(result.motion), thorax.middle_frame
     lungs = (np.abs(result.grid.points()) < [135, 80, 85]).all(-1)
     images = [
         [

@@ -43,8 +43,7 @@ CONFIGURATIONS = {
 
 def measure(thorax, scan, options):
     result = reconstruct(scan, spacing=4, size=(88, 60, 56), **options)
-    truth, anchor = thorax.tracks(), int(np.abs(thorax.breathing - thorax.breathing.mean()).argmin())
-    tracks = [np.linalg.norm(x - truth, axis=-1).mean() for x in (truth.mean(0), result.track(truth[anchor], anchor))]
+    tracks, anchor = thorax.landmark_errors(result.motion), thorax.middle_frame
     volumes = result.static, result.frame(anchor), thorax.volume(anchor, result.grid)
     edges = [edge_rise(volume, result.grid, *DOME) for volume in volumes]
     fall = result.metrics["residual_rms"]["before"] / result.metrics["residual_rms"]["after"]

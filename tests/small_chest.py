@@ -27,11 +27,7 @@ def chest_result():
 
 def track_error(motion, thorax):
     """The mean miss of the landmarks, as a share of what it is when each stays at its mean position."""
-    truth, anchor = thorax.tracks(), int(np.abs(thorax.breathing - thorax.breathing.mean()).argmin())
-    missed, moved = (
-        np.linalg.norm(answer - truth, axis=-1).mean()
-        for answer in (motion.track(truth[anchor], anchor), truth.mean(0))
-    )
+    moved, missed = thorax.landmark_errors(motion)
     return missed / moved
 
 

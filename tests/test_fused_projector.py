@@ -7,8 +7,9 @@ from scipy import ndimage
 
 from rtk_dynamic import Geometry, Grid, Motion
 from rtk_dynamic.geometry import pixel_positions, rays
-from rtk_dynamic.motion.model import still
-from rtk_dynamic.motion.warp import warp
+from rtk_dynamic.grid import resample
+from rtk_dynamic.motion.density import divergence, lung_share
+from rtk_dynamic.motion.model import nodal_field, still
 from rtk_dynamic.projectors.fused.projector import FusedProjector
 from rtk_dynamic.threads import using_threads
 
@@ -36,6 +37,15 @@ def blob_integrals(geometry, shifts):
 def random_motion(rng, size=3.0, tissue=0.0):
     modes = ndimage.gaussian_filter(rng.normal(size=(2, 3, *LATTICE.shape)), (0, 0, 1, 1, 1))
     return Motion(LATTICE, size * modes / modes.std(), rng.normal(size=(len(VIEWS), 2)), tissue=tissue)
+
+
+def warped(volume, motion, frame):
+    field = nodal_field(motion, frame)
+    index = GRID.index(GRID.points() + np.moveaxis(resample(field, LATTICE, GRID), 0, -1))
+    values = ndimage.map_coordinates(volume, np.moveaxis(index, -1, 0)[::-1], order=1, mode="nearest")
+    if motion.tissue:
+        values *= 1 + resample(divergence(field, LATTICE), LATTICE, GRID) * lung_share(values, motion.tissue)
+    return values
 
 
 def relative(found, expected):
@@ -72,9 +82,7 @@ def test_equals_warping_with_scipy_and_then_projecting(tissue):
     rng = np.random.default_rng(1)
     volume, motion = 0.03 * rng.random(GRID.shape, "f4"), random_motion(rng, tissue=tissue)
     projector = FusedProjector(geometry_of("cone"), GRID)
-    expected = [
-        projector.forward(warp(volume, GRID, motion, k, order=1), still(len(VIEWS)), VIEWS[[k]])[0] for k in VIEWS
-    ]
+    expected = [projector.forward(warped(volume, motion, k), still(len(VIEWS)), VIEWS[[k]])[0] for k in VIEWS]
     assert relative(projector.forward(volume, motion, VIEWS), expected) < 1e-4
 
 

@@ -159,12 +159,13 @@ def test_other_scanners(tmp_path, plain):
     ],
 )
 def test_rtk_preprocessing(tmp_path, plain, options, settings, request):
-    # RTK's median works in place, so threads that share a frame can race.
     threads = itk.MultiThreaderBase.GetGlobalDefaultNumberOfThreads()
     request.addfinalizer(lambda: itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(threads))
-    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
     write_counts(tmp_path)
+    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(8)
     scan = read_scan(tmp_path, plain, regexp="tif$", nsort=True, i0=40000, **options)
+    assert itk.MultiThreaderBase.GetGlobalDefaultNumberOfThreads() == 8
+    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)  # RTK's own median is repeatable only so
     theirs = rtk_reader([tmp_path / f"view {8 + k}.tif" for k in range(VIEWS)], I0=40000, **settings)
     np.testing.assert_allclose(scan.projections, itk.array_from_image(theirs), atol=1e-6)
 

@@ -11,7 +11,7 @@ from PIL import Image
 from rtk_dynamic import Grid, Motion, Result, write_result
 from rtk_dynamic.cli.main import main
 from rtk_dynamic.motion.model import still
-from rtk_dynamic.motion.warp import warp
+from rtk_dynamic.motion.warp import Warp
 from rtk_dynamic.report.charts import ticks
 from rtk_dynamic.report.planes import motion_range, planes_through
 
@@ -82,10 +82,8 @@ def test_planes_are_turned_as_their_labels_say(axes, corner):
 def test_the_film_shows_slices_of_the_whole_frame():
     result = thorax_result()
     for plane in planes_through(result, (-80, 12, -50)):
-        found = plane.at_frame(result.volume, result.motion, 10)
-        np.testing.assert_allclose(
-            found, plane.cut(warp(result.volume, result.grid, result.motion, 10, order=1)), atol=1e-6
-        )
+        (found,) = plane.at_frames(Warp(result.volume, result.grid), result.motion, [10])
+        np.testing.assert_allclose(found, plane.cut(result.frame(10)), atol=1e-6)
 
 
 def test_amplitude_is_from_peak_to_peak():

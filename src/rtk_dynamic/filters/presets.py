@@ -2,6 +2,7 @@
 
 from ..motion.model import Motion
 from .reconstruction import IteratingFilter, ReconstructionFilter
+from .scan_filter import only_motion
 
 
 class DynamicTomosynthesisFilter(ReconstructionFilter):
@@ -34,7 +35,7 @@ class DynamicTomosynthesisFilter(ReconstructionFilter):
 
     def SetMotion(self, motion: Motion | None) -> None:
         """A known motion, which is then not estimated. GetMotion() gives it back after the update."""
-        self._set("motion", motion)
+        self._set("motion", None if motion is None else only_motion(motion))
 
 
 class RigidMotionReconstructionFilter(ReconstructionFilter):

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..motion.model import Motion, nodal_field
 from ..motion.phases import breathing_signal, frame_phases, mean_breath
 from ..motion.to_fields import displacements, field_grid
-from ..motion.warp import warp
+from ..motion.warp import Warp
 from ..pipeline.result import Result
 from .atomic import whole_folder
 from .orientation import LONG_AXIS
@@ -70,7 +70,8 @@ def write_export(folder: Path, result: Result, states: States, formats: Sequence
     with whole_folder(folder, True) as draft:
         if needed > (free := shutil.disk_usage(draft).free):
             raise InputError(f"the export needs {needed / 2**30:.1f} GiB, but the disk has {free / 2**30:.1f} GiB free")
-        volumes = (warp(result.volume, result.grid, motion, item) for item in items)
+        volume = Warp(result.volume, result.grid)
+        volumes = (volume.at(motion, item) for item in items)
         write_series(
             [draft / f"volumes{SUFFIXES[name]}" for name in formats], volumes, result.grid, index, vectors=False
         )

@@ -1,7 +1,8 @@
 """Other scanners' projection files, through RTK's ProjectionsReader."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -76,15 +77,30 @@ def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) 
         reader.SetWaterPrecorrectionCoefficients(_values("wpc", options["wpc"], None).tolist())
     reader.SetComputeLineIntegral(not options.get("nolineint"))
     try:
-        reader.UpdateOutputInformation()
-        check_size(tuple(itk.size(reader.GetOutput()))[::-1])
-        reader.Update()
+        # RTK's median works in place, so threads that share a frame would race.
+        with _one_itk_thread() if "radius" in options else nullcontext():
+            reader.UpdateOutputInformation()
+            check_size(tuple(itk.size(reader.GetOutput()))[::-1])
+            reader.Update()
     except RuntimeError as error:
         _find_unreadable(files)
         unsupported = re.search(r"Can ?not [\w -]+ this input", str(error))  # the rest of ITK's text holds paths
         raise InputError(f"RTK: {unsupported[0] if unsupported else 'these options do not suit these files'}") from None
     unscaled = counts and "i0" not in options and not options.get("nolineint")
     return from_itk(reader.GetOutput()), ["the files hold counts, and RTK's default I0 was used; give --i0"] * unscaled
+
+
+@contextmanager
+def _one_itk_thread() -> Iterator[None]:
+    """For the filters that are made meanwhile. The reader does not pass its own number on to its parts."""
+    import itk
+
+    usual = itk.MultiThreaderBase.GetGlobalDefaultNumberOfThreads()
+    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
+    try:
+        yield
+    finally:
+        itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(usual)
 
 
 def _check_files(files: list[Path]) -> bool:

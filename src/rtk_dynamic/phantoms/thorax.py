@@ -9,6 +9,7 @@ from ..arrays import Array, frozen
 from ..errors import InputError
 from ..geometry import Geometry, select, transformed
 from ..grid import Grid
+from ..motion.model import Motion
 from ..scan import Scan
 from ..threads import in_parallel
 from . import anatomy
@@ -61,6 +62,18 @@ class Thorax:
     def tracks(self) -> Array:
         """The true positions [frame, point, xyz] in mm of the tumour (point 0) and of every vessel."""
         return np.array([anatomy.landmarks(depth) for depth in self.breathing]) @ FROM_LPS[self.frame_of_reference].T
+
+    @property
+    def middle_frame(self) -> int:
+        """The frame nearest to the mean depth of breath."""
+        return int(np.abs(self.breathing - self.breathing.mean()).argmin())
+
+    def landmark_errors(self, motion: Motion) -> tuple[float, float]:
+        """The landmarks' mean miss in mm: left at their mean positions, and tracked from the middle frame."""
+        truth, anchor = self.tracks(), self.middle_frame
+        answers = truth.mean(0), motion.track(truth[anchor], anchor)
+        before, after = (float(np.linalg.norm(answer - truth, axis=-1).mean()) for answer in answers)
+        return before, after
 
 
 def irregular_breathing(times: ArrayLike, *, period: float = 4.0, seed: int = 0) -> Array:

@@ -112,7 +112,7 @@ class PoseEstimator:
         return poses, self._misfit.variance(self._misfit.residual(volume, motion(poses)))
 
     def _mended(self, volume: Array, poses: Array) -> Array:
-        """The rival's poses in the views where they fit better: in one view, two layers may have changed places."""
+        """In each view the best of these poses, the rival's matches, and these poses with two layers exchanged."""
         if self._rival is None:
             return poses
         rivals = [self._rival.matching(volume), *self._rival.exchanges(poses)]

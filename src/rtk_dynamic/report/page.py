@@ -12,6 +12,7 @@ from ..io.atomic import whole_file
 from ..io.orientation import LONG_AXIS
 from ..io.results import plain
 from ..motion.phases import breathing_signal, inhale_frames
+from ..motion.warp import Warp
 from ..pipeline.result import Result
 from .charts import line_chart
 from .facts import fact_rows
@@ -74,7 +75,9 @@ def movement(result: Result, planes: list[Plane], white: float) -> Iterator[str]
     signal = breathing_signal(motion, LONG_AXIS[result.frame_of_reference])
     frames, what = film_frames(signal)
     yield element("p", f"{what}, as the estimated motion moves the corrected volume.")
-    pictures = [[grey(plane.at_frame(result.volume, motion, frame), white) for plane in planes] for frame in frames]
+    volume = Warp(result.volume, result.grid)
+    by_plane = [plane.at_frames(volume, motion, frames) for plane in planes]
+    pictures = [[grey(values, white) for values in row] for row in zip(*by_plane, strict=True)]
     yield film([(f"frame {frame}", figures(planes, row)) for frame, row in zip(frames, pictures, strict=True)])
     yield line_chart(
         {"signal": (np.arange(len(signal)), signal)}, "frame", "Signal (the first mode's amplitude)", frames

@@ -1,5 +1,6 @@
 """Slices through a result, turned the way that people are used to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import ndimage
 from ..arrays import Array
 from ..grid import Grid, covering, resample
 from ..motion.model import Motion, cropped, nodal_field
-from ..motion.warp import warp
+from ..motion.warp import Warp
 from ..pipeline.result import Result
 
 # Name; the axes that run across and down the picture; whether the latter is turned over; what lies left and on top.
@@ -59,9 +60,10 @@ class Plane:
         picture = picture.T if self.across > self.down else picture
         return picture[::-1] if self.flipped else picture
 
-    def at_frame(self, volume: Array, motion: Motion, frame: int) -> Array:
-        """This slice as it was at one frame."""
-        return self.cut(warp(volume, self.grid, cropped(motion, self.slab.bounds), frame, onto=self.slab, order=1), 0)
+    def at_frames(self, volume: Warp, motion: Motion, frames: Iterable[int]) -> list[Array]:
+        """This slice as it was at some frames."""
+        near = cropped(motion, self.slab.bounds)
+        return [self.cut(volume.at(near, frame, self.slab), 0) for frame in frames]
 
     def ranges(self, motion: Motion) -> Array:
         """This slice of `motion_range`."""

@@ -16,8 +16,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    import numpy as np
-
     from ...io.privacy import private_path
     from ...io.results import PICTURE, REPORT, check_destination, write_result
     from ...phantoms.thorax import breathing_scan
@@ -33,15 +31,11 @@ def run(options: Namespace) -> None:
         result = reconstruct(scan, spacing=SPACING, size=SIZE, progress=progress)
     warn(result.metrics["warnings"])
 
-    truth = thorax.tracks()
     write_result(result, options.output, overwrite=options.overwrite)
     write_report(options.output / REPORT, result)
-    write_before_after(options.output / PICTURE, result, truth[:, 0].mean(0))
+    write_before_after(options.output / PICTURE, result, thorax.tracks()[:, 0].mean(0))
 
-    anchor = int(np.abs(thorax.breathing - thorax.breathing.mean()).argmin())
-    before, after = (
-        np.linalg.norm(x - truth, axis=-1).mean() for x in (truth.mean(0), result.track(truth[anchor], anchor))
-    )
+    before, after = thorax.landmark_errors(result.motion)
     print_rows(
         [
             ("landmark error", f"{before:.2f} mm without motion, {after:.2f} mm with it"),

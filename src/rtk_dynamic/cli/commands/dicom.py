@@ -68,13 +68,14 @@ def run(options: Namespace) -> None:
 def chosen_series(result: "Result", options: Namespace) -> Iterator[tuple[int, str, "Array"]]:
     """The number, description and volume of each series. Numbers differ between all that one result can give."""
     from ...motion.phases import mean_breath
-    from ...motion.warp import warp
+    from ...motion.warp import Warp
 
     if options.phases is not None:
         breath = mean_breath(result.motion, options.phases, long_axis=2, times=result.times)
+        volume = Warp(result.volume, result.grid)
         for phase in range(options.phases):
             percent = 100 * phase // options.phases
-            yield 100 + percent, f"Phase {percent:02d}%", warp(result.volume, result.grid, breath, phase)
+            yield 100 + percent, f"Phase {percent:02d}%", volume.at(breath, phase)
     elif options.frame is not None:
         yield 1000 + options.frame, f"Frame {options.frame}", result.frame(options.frame)
     elif options.static:

@@ -13,12 +13,11 @@ class Warper:
     """Reads each voxel of a volume [z, y, x] at its own index + `shifts` [xyz, z, y, x], in voxels."""
 
     def __init__(self, shifts: Array) -> None:
-        self._indices: tuple[Array, ...] = np.indices(shifts.shape[1:], np.float32, sparse=True)[::-1]
+        indices: tuple[Array, ...] = np.indices(shifts.shape[1:], np.float32, sparse=True)[::-1]
         self._shifts = np.empty((*shifts.shape[1:], 3), np.float32)
         self._within: list[Array] = []
         # ITK pads with a constant. Stopping at the edge continues the edge's values instead.
-        for axis in range(3):
-            index: Array = self._indices[axis]
+        for axis, index in enumerate(indices):
             np.clip(shifts[axis], -index, index.max() - index, out=self._shifts[..., axis])
             self._within.append(self._shifts[..., axis] == shifts[axis])
 
