@@ -6,12 +6,12 @@ Each factor is the overlap of the voxel with an aperture as wide as the larger o
 that is Joseph's linear interpolation; for large ones it is the distance-driven average, which misses no voxel.
 """
 
-import math
 from collections import namedtuple
 
 from .lanes import (
     LANES,
     Floats,
+    Ints,
     Pointer,
     add_to,
     ahead,
@@ -24,111 +24,194 @@ from .lanes import (
     load,
     magnitude,
     permute,
+    stage,
     store,
     truncate,
     where,
 )
 
 MARGIN = 64  # zeros on either side of a line that is resampled
+VIEW_NUMBERS = 13  # a 3 × 4 projection matrix, and the number of voxels that a ray climbs in one column
+SHADOW_FIELDS = 8
 
-# Voxel c lands at (u, v + height × c). Ranges are half open; those of v and c start on a multiple of LANES.
-Shadow = namedtuple("Shadow", "seen u width v height aperture u0 u1 v0 v1 c0 c1")
+# A resampling along the column. Target i takes `taps` sources from floor(start + step × i) on, weighted by a
+# trapezoid of height `cap` and width `base`. `windows` vectors hold the first taps of all lanes; 0 means more than two.
+Comb = namedtuple("Comb", "start step base cap taps windows")
+# Pixel k across gets gain × min(reach − |k − u|, width). Ranges are half open; v0 and c0 are multiples of LANES.
+Shadow = namedtuple("Shadow", "u reach width gain u0 u1 v0 v1 c0 c1 comb")
+# The shadows of one column, each [view // LANES, field, view % LANES].
+Shadows = namedtuple("Shadows", "real whole")
 
 
 @inlined
-def _span(low: float, high: float, count: int) -> tuple[int, int]:
+def _ceiling(values: Floats) -> Floats:
+    return 0.0 - floor(0.0 - values)
+
+
+@inlined
+def _span(low: Floats, high: Floats, count: int) -> tuple[Ints, Ints]:
     """The indices strictly between low and high, within 0 to count."""
-    return int(min(max(low + 1.0, 0.0), count)), math.ceil(min(max(high, 0.0), count))
+    return truncate(min(max(low + 1.0, 0.0), count)), truncate(_ceiling(min(max(high, 0.0), count)))
 
 
 @inlined
-def shadow_of(view: Pointer, a: int, b: int, length: int, nu: int, nv: int) -> Shadow:
-    """`view` is a 3 × 4 projection matrix and, after it, the number of voxels that a ray climbs in one column."""
-    w = view[8] * a + view[9] * b + view[11]
-    magnification = 1.0 / max(w, 1e-3)
-    u = (view[0] * a + view[1] * b + view[3]) * magnification
-    width = max(abs(view[0] - u * view[8]), abs(view[1] - u * view[9])) * magnification
-    v, height = (view[4] * a + view[5] * b + view[7]) * magnification, view[6] * magnification
-    aperture = max(1.0, height * view[12])
-    across, up = (width + max(width, 1.0)) / 2, (height + aperture) / 2
-    u0, u1 = _span(u - across, u + across, nu)
-    v0, v1 = _span(v - up, v + height * (length - 1) + up, nv)
-    c0, c1 = _span((-up - v) / height, (nv - 1 + up - v) / height, length)
-    seen = w > 1e-3 and u0 < u1 and v0 < v1 and c0 < c1
-    return Shadow(seen, u, width, v, height, aperture, u0, u1, v0 & -LANES, v1, c0 & -LANES, c1)
+def _row(views: Pointer, row: int, a: int, b: int) -> Floats:
+    at = 4 * LANES * row
+    return load(views, at) * a + load(views, at + LANES) * b + load(views, at + 3 * LANES)
 
 
-@inlined
-def _weight_across(shadow: Shadow, u: int) -> float:
-    aperture = max(shadow.width, 1.0)
-    return min((shadow.width + aperture) / 2 - abs(u - shadow.u), shadow.width) / aperture
+@stage
+def cast_shadows(views: Pointer, count: int, a: int, b: int, sizes: tuple, to_panel: bool, shadows: Shadows) -> None:
+    """Note a column's shadows in views [view // LANES, number, view % LANES], for `splat` or else for `collect`.
 
-
-@inlined
-def _overlap(distance: Floats, reach: float, cap: float) -> Floats:
-    return min(max(reach - magnitude(distance), 0.0), cap)
-
-
-@inlined
-def _resample(
-    source: Pointer, count: int, target: Pointer, span: tuple[int, int], start: float, step: float, shape: tuple
-) -> None:
-    """target[i] = gain × Σ_k clamp(reach − |k − start − step × i|, 0, cap) × source[k], for i in `span`."""
-    reach, cap, gain = shape
-    taps = math.ceil(2 * reach - 1e-5)
-    # Where the lanes' taps lie within one or two vectors, loading and permuting beats gathering.
-    windows = 1 if step <= 1.0 else 2 if step * (LANES - 1) <= 2 * LANES - 1 else 0
-    if reach > LANES:
-        windows = 0
-    for i in range(span[0], span[1], LANES):
-        centre = floats(counting() + i) * step + start
-        first = truncate(floor(centre - reach)) + 1
-        base = first_of(first, 1)
-        total = floats(0.0)
-        if windows == 1:
-            offset = min(first - base, LANES - 1)
-            distance = floats(offset + base) - centre
-            for k in range(base, base + taps):
-                total += _overlap(distance, reach, cap) * permute(load(source, k), offset)
-                distance += 1.0
-        elif windows == 2:
-            offset = min(first - base, 2 * LANES - 1)
-            distance = floats(offset + base) - centre
-            low, lane = offset < LANES, offset & (LANES - 1)
-            for k in range(base, base + taps):
-                values = where(low, permute(load(source, k), lane), permute(load(source, k + LANES), lane))
-                total += _overlap(distance, reach, cap) * values
-                distance += 1.0
+    `sizes` are the column's length, and the panel's size in u and v.
+    """
+    length, nu, nv = sizes
+    for first in range(0, count, LANES):
+        view = ahead(views, VIEW_NUMBERS * first)
+        w = _row(view, 2, a, b)
+        magnification = 1.0 / max(w, 1e-3)
+        u, v = _row(view, 0, a, b) * magnification, _row(view, 1, a, b) * magnification
+        by_a, by_b = load(view, 0) - u * load(view, 8 * LANES), load(view, LANES) - u * load(view, 9 * LANES)
+        width = max(magnitude(by_a), magnitude(by_b)) * magnification
+        height = load(view, 6 * LANES) * magnification  # voxel c lands at (u, v + height × c)
+        aperture, per_height = max(height * load(view, 12 * LANES), 1.0), 1.0 / height
+        across, up = (width + max(width, 1.0)) * 0.5, (height + aperture) * 0.5
+        u0, u1 = _span(u - across, u + across, nu)
+        v0, v1 = _span(v - up, v + height * (length - 1) + up, nv)
+        c0, c1 = _span((0.0 - up - v) * per_height, (up - v + (nv - 1)) * per_height, length)
+        seen = (floats(1e-3) < w) & (u0 < u1) & (v0 < v1) & (c0 < c1)
+        gain = 1.0 / (aperture * max(width, 1.0))
+        if to_panel:
+            start, step, base, cap = 1.0 - (v + up) * per_height, per_height, 2.0 * up * per_height, floats(1.0)
+            gain *= height
         else:
-            for k in range(taps):
-                values = gather(source, min(max(first + k, -1), count))
-                total += _overlap(floats(first + k) - centre, reach, cap) * values
-        store(target, i, total * gain)
+            start, step, base, cap = v - up + 1.0, height, 2.0 * up, height
+        taps = truncate(min(max(_ceiling(base - 1e-5), 2.0), 1e6))
+        near = (step < 2.1) & (taps < 2 * LANES)
+        windows = truncate(where(near, where(step < 0.999, floats(1.0), 2.0), 0.0))
+        real, whole = ahead(shadows.real, SHADOW_FIELDS * first), ahead(shadows.whole, SHADOW_FIELDS * first)
+        for field, value in enumerate((u, across, width, gain, start, step, base, cap)):
+            store(real, field * LANES, value)
+        for field, number in enumerate((u0, u1, v0 & -LANES, v1, c0 & -LANES, where(seen, c1, 0), taps, windows)):
+            store(whole, field * LANES, number)
 
 
 @inlined
-def splat(column: Pointer, length: int, shadow: Shadow, line: Pointer, panel: Pointer, pitch: int) -> None:
-    """Add a column's shadow to a panel [u, pitch]. `line` is scratch."""
-    store(column, length, 0.0)
-    size = shadow.aperture / shadow.height
-    shape = ((1 + size) / 2, 1.0, 1 / size)
-    _resample(column, length, line, (shadow.v0, shadow.v1), -shadow.v / shadow.height, 1 / shadow.height, shape)
-    for u in range(shadow.u0, shadow.u1):
-        weight, pixels = floats(_weight_across(shadow, u)), ahead(panel, u * pitch)
+def _place(view: int) -> int:
+    return SHADOW_FIELDS * (view & -LANES) + (view & (LANES - 1))
+
+
+@inlined
+def visible_part(shadows: Shadows, view: int) -> tuple[int, int]:
+    """The range of c that a view sees. It starts on a multiple of LANES, and may be empty."""
+    numbers = ahead(shadows.whole, _place(view))
+    return numbers[4 * LANES], numbers[5 * LANES]
+
+
+@inlined
+def _shadow(shadows: Shadows, view: int) -> Shadow:
+    r, n, k = ahead(shadows.real, _place(view)), ahead(shadows.whole, _place(view)), LANES
+    comb = Comb(floats(r[4 * k]), floats(r[5 * k]), floats(r[6 * k]), floats(r[7 * k]), n[6 * k], n[7 * k])
+    u, reach, width, gain = floats(r[0]), floats(r[k]), floats(r[2 * k]), floats(r[3 * k])
+    return Shadow(u, reach, width, gain, n[0], n[k], n[2 * k], n[3 * k], n[4 * k], n[5 * k], comb)
+
+
+@inlined
+def _weight_across(shadow: Shadow, u: int) -> Floats:
+    return shadow.gain * min(shadow.reach - magnitude(shadow.u - u), shadow.width)
+
+
+@inlined
+def _first_two(shadow: Shadow, panel: Pointer, pitch: int) -> tuple:
+    """The first two lines of the panel that the shadow touches, and their weights. Most shadows touch no more."""
+    second = min(shadow.u0 + 1, shadow.u1 - 1)
+    weights = _weight_across(shadow, shadow.u0), _weight_across(shadow, second) * (second - shadow.u0)
+    return ahead(panel, shadow.u0 * pitch), ahead(panel, second * pitch), weights[0], weights[1]
+
+
+@inlined
+def _tap(source: Pointer, count: int, first: Ints, k: int, windows: int) -> Floats:
+    """source[first + k]. Where the lanes lie within one or two vectors, loading and permuting beats gathering."""
+    if not windows:
+        return gather(source, min(max(first + k, -1), count))
+    base = first_of(first, 1)
+    offset = first - base
+    low = permute(load(source, base + k), offset)
+    return low if windows == 1 else where(offset < LANES, low, permute(load(source, base + k + LANES), offset))
+
+
+@inlined
+def _combed(source: Pointer, count: int, targets: Floats, comb: Comb, taps: int, windows: int) -> Floats:
+    position = targets * comb.step + comb.start
+    lower = floor(position)
+    first, rise = truncate(lower), lower + 1.0 - position
+    total, fall = min(rise, comb.cap) * _tap(source, count, first, 0, windows), comb.base - 1.0 - rise
+    for k in range(1, taps - 1):
+        rise += 1.0
+        total += min(min(rise, fall), comb.cap) * _tap(source, count, first, k, windows)
+        fall -= 1.0
+    return total + min(max(fall, 0.0), comb.cap) * _tap(source, count, first, taps - 1, windows)
+
+
+@inlined
+def _splat_first_two(
+    column: Pointer, length: int, shadow: Shadow, line: Pointer, lines: tuple, taps: int, windows: int
+) -> None:
+    left, right, left_weight, right_weight = lines
+    targets = floats(counting() + shadow.v0)
+    for v in range(shadow.v0, shadow.v1, LANES):
+        values = _combed(column, length, targets, shadow.comb, taps, windows)
+        add_to(left, v, left_weight * values)
+        add_to(right, v, right_weight * values)
+        store(line, v, values)
+        targets += LANES
+
+
+@stage
+def splat(column: Pointer, length: int, shadows: Shadows, view: int, line: Pointer, panel: Pointer, pitch: int) -> None:
+    """Add a column's shadow to a panel [u, pitch]. The column must be 0 beyond its length; `line` is scratch."""
+    shadow = _shadow(shadows, view)
+    lines, taps, windows = _first_two(shadow, panel, pitch), shadow.comb.taps, shadow.comb.windows
+    # Voxels and pixels of about one size need one of two combs, for which the compiler gets constants.
+    if taps == 2 and windows == 1:
+        _splat_first_two(column, length, shadow, line, lines, 2, 1)
+    elif taps == 3 and windows == 2:
+        _splat_first_two(column, length, shadow, line, lines, 3, 2)
+    else:
+        _splat_first_two(column, length, shadow, line, lines, taps, windows)
+    for u in range(shadow.u0 + 2, shadow.u1):
+        weight, pixels = _weight_across(shadow, u), ahead(panel, u * pitch)
         for v in range(shadow.v0, shadow.v1, LANES):
             add_to(pixels, v, weight * load(line, v))
 
 
 @inlined
-def collect(panel: Pointer, pitch: int, shadow: Shadow, line: Pointer, column: Pointer, length: int) -> None:
+def _fill_column(line: Pointer, pitch: int, shadow: Shadow, column: Pointer, taps: int, windows: int) -> None:
+    targets = floats(counting() + shadow.c0)
+    for c in range(shadow.c0, shadow.c1, LANES):
+        store(column, c, _combed(line, pitch, targets, shadow.comb, taps, windows))
+        targets += LANES
+
+
+@stage
+def collect(
+    panel: Pointer, pitch: int, shadows: Shadows, view: int, line: Pointer, column: Pointer, length: int
+) -> None:
     """The transpose of `splat`: set the visible part of a column from a panel."""
-    weight, pixels = floats(_weight_across(shadow, shadow.u0)), ahead(panel, shadow.u0 * pitch)
+    shadow = _shadow(shadows, view)
+    left, right, left_weight, right_weight = _first_two(shadow, panel, pitch)
     for v in range(shadow.v0, shadow.v1, LANES):
-        store(line, v, weight * load(pixels, v))
-    for u in range(shadow.u0 + 1, shadow.u1):
-        weight, pixels = floats(_weight_across(shadow, u)), ahead(panel, u * pitch)
+        store(line, v, left_weight * load(left, v) + right_weight * load(right, v))
+    for u in range(shadow.u0 + 2, shadow.u1):
+        weight, pixels = _weight_across(shadow, u), ahead(panel, u * pitch)
         for v in range(shadow.v0, shadow.v1, LANES):
             add_to(line, v, weight * load(pixels, v))
-    shape = ((shadow.height + shadow.aperture) / 2, shadow.height, 1 / shadow.aperture)
-    _resample(line, pitch, column, (shadow.c0, shadow.c1), shadow.v, shadow.height, shape)
+    taps, windows = shadow.comb.taps, shadow.comb.windows
+    if taps == 2 and windows == 1:
+        _fill_column(line, pitch, shadow, column, 2, 1)
+    elif taps == 3 and windows == 2:
+        _fill_column(line, pitch, shadow, column, 3, 2)
+    else:
+        _fill_column(line, pitch, shadow, column, taps, windows)
     store(column, length, 0.0)

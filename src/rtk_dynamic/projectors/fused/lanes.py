@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ...arrays import Array
 
 LANES = 8
 
@@ -26,6 +29,8 @@ intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the fir
 
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
+# Parts of kernels cannot be called from Python, and allocate nothing.
+_PART: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
 
 
 class _Lanes(types.Type):
@@ -43,10 +48,22 @@ class _LanesModel(models.PrimitiveModel):
 _FLOATS, _INTS, _MASK = _Lanes(types.float32), _Lanes(types.int32), _Lanes(types.boolean)
 
 
+def aligned_zeros(shape: int | tuple[int, ...], dtype: type = np.float32) -> Array:
+    """Zeros that start on a cache line. NumPy's own may not, and then every second vector straddles two lines."""
+    count = int(np.prod(shape))
+    memory: Array = np.zeros(count + 16, dtype)
+    first = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[first : first + count].reshape(shape)
+
+
+def stage(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a loop of a kernel as a function of its own, so that it has the registers to itself."""
+    return njit(**_PART)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a part of a kernel. It cannot be called from Python."""
-    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(forceinline=True, error_model="numpy", **unwrapped)(function)
+    """Compile a formula for use within loops."""
+    return njit(forceinline=True, **_PART)(function)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
@@ -93,6 +110,7 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 _define((operator.add, operator.iadd), _arithmetic("add"))
 _define((operator.sub, operator.isub), _arithmetic("sub"))
 _define((operator.mul, operator.imul), _arithmetic("mul"))
+_define((operator.truediv,), _arithmetic("div"))
 _define((operator.and_,), lambda code, real, a, b: code.and_(a, b))
 _define((operator.eq,), _compare("=="), _MASK)
 _define((operator.lt,), _compare("<"), _MASK)
@@ -106,8 +124,8 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
-def _vector_at(context: Any, builder: Any, pointer: Any, offset: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [offset]), context.get_value_type(_FLOATS).as_pointer())
+def _vector_at(context: Any, builder: Any, lanes: _Lanes, pointer: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [offset]), context.get_value_type(lanes).as_pointer())
 
 
 @intrinsic
@@ -125,7 +143,8 @@ def ahead(typing: Any, pointer: Any, offset: Any) -> Any:
 @intrinsic
 def load(typing: Any, pointer: Any, offset: Any) -> Any:
     """pointer[offset : offset + LANES]"""
-    return _FLOATS(pointer, types.intp), lambda c, b, s, v: b.load(_vector_at(c, b, *v), align=4)
+    lanes = _Lanes(pointer.dtype)
+    return lanes(pointer, types.intp), lambda c, b, s, v: b.load(_vector_at(c, b, lanes, *v), align=4)
 
 
 @intrinsic
@@ -133,7 +152,9 @@ def store(typing: Any, pointer: Any, offset: Any, values: Any) -> Any:
     """pointer[offset : offset + LANES] = values"""
 
     def emit(context: Any, builder: Any, signature: Any, v: Any) -> None:
-        builder.store(_spread(context, builder, v[2], values, _FLOATS), _vector_at(context, builder, *v[:2]), align=4)
+        lanes = _Lanes(pointer.dtype)
+        target = _vector_at(context, builder, lanes, *v[:2])
+        builder.store(_spread(context, builder, v[2], values, lanes), target, align=4)
 
     return types.void(pointer, types.intp, values), emit
 
@@ -142,6 +163,25 @@ def store(typing: Any, pointer: Any, offset: Any, values: Any) -> Any:
 def add_to(pointer: Pointer, offset: int, values: Floats) -> None:
     """pointer[offset : offset + LANES] += values"""
     store(pointer, offset, load(pointer, offset) + values)
+
+
+@inlined
+def mix(low: Floats, high: Floats, share: Floats) -> Floats:
+    return low + share * (high - low)
+
+
+@intrinsic
+def store_where(typing: Any, pointer: Any, offset: Any, mask: Any, values: Any) -> Any:
+    """`store` for some lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> None:
+        target = _vector_at(context, builder, _FLOATS, *v[:2])
+        kept = builder.load(target, align=4)
+        # Hidden from LLVM, which would make a masked store of this. On AMD that is ten times slower.
+        kept = _call(builder, f"llvm.arithmetic.fence.v{LANES}f32", kept.type, kept)
+        builder.store(builder.select(v[2], v[3], kept), target, align=4)
+
+    return types.void(pointer, types.intp, _MASK, _FLOATS), emit
 
 
 @intrinsic
@@ -162,13 +202,6 @@ def floats(typing: Any, values: Any) -> Any:
 def truncate(typing: Any, values: Any) -> Any:
     """Rounded towards zero, as integers."""
     return _INTS(_FLOATS), lambda c, b, s, v: b.fptosi(v[0], c.get_value_type(_INTS))
-
-
-@intrinsic
-def recast(typing: Any, values: Any) -> Any:
-    """The same bits as the other kind of number, to keep integers among floats."""
-    other = _INTS if values == _FLOATS else _FLOATS
-    return other(values), lambda c, b, s, v: b.bitcast(v[0], c.get_value_type(other))
 
 
 @intrinsic
@@ -214,12 +247,13 @@ def _lane_by_lane(context: Any, builder: Any, indices: Any, fetch: Callable[[Any
 
 @intrinsic
 def permute(typing: Any, values: Any, indices: Any) -> Any:
-    """values[indices], for indices from 0 to LANES − 1."""
+    """values[indices % LANES]"""
 
     def emit(context: Any, builder: Any, signature: Any, v: Any) -> Any:
         if "+avx2" in context.codegen().magic_tuple()[2]:  # LLVM has no generic form of this instruction
             return _call(builder, "llvm.x86.avx2.permps", v[0].type, *v)
-        return _lane_by_lane(context, builder, v[1], lambda index: builder.extract_element(v[0], index))
+        wrapped = builder.and_(v[1], ir.Constant(v[1].type, [LANES - 1] * LANES))
+        return _lane_by_lane(context, builder, wrapped, lambda index: builder.extract_element(v[0], index))
 
     return _FLOATS(_FLOATS, _INTS), emit
 

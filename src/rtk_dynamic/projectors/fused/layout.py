@@ -9,9 +9,11 @@ from ...errors import InputError
 from ...grid import Grid, axis_weights
 from ...motion.density import divergence, divergence_transposed
 from ...threads import in_slabs
-from .footprint import MARGIN
-from .lanes import LANES
-from .sampling import PARTS, Box
+from .blending import PARTS
+from .lanes import LANES, aligned_zeros
+from .sampling import Box
+
+STRIP = 8  # rows of columns that are walked together, so that their shadows are still in the cache
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Layout:
     @property
     def box(self) -> Box:
         na, nb, nc = (self.samples.size[axis] for axis in self.axes)
-        return Box(na, nb, nc, (nb + 2) * (nc + 2), nc + 2)
+        return Box(na, nb, nc, (nb + 2) * (nc + 2 * LANES), nc + 2 * LANES)
 
     @property
     def height(self) -> int:
@@ -32,34 +34,35 @@ class Layout:
         return -(-self.box.nc // LANES) * LANES
 
     def blank(self) -> Array:
-        """A buffer of zeros for the volume, its rim, and a margin for vectors that run over."""
-        size = (self.box.na + 2) * self.box.slab + 2 * MARGIN
-        if size >= 2**31:
+        """A buffer of zeros for the volume and its rim, [a, b, c]."""
+        box = self.box
+        if (box.na + 2) * box.slab >= 2**31:
             raise InputError(f"a grid of {self.samples.size} voxels is beyond the projector's limit of 2^31")
-        return np.zeros(size, np.float32)
+        return aligned_zeros((box.na + 2, box.nb + 2, box.row))
 
     def pad(self, volume: Array) -> Array:
         """A buffer that holds a volume [z, y, x]."""
-        buffer = self.blank()
-        order = [2 - axis for axis in self.axes]
-        inner, source = self._voxels(buffer)[1:-1, 1:-1, 1:-1].transpose(order), volume.transpose(order)
-        in_slabs(lambda slab: np.copyto(inner[slab], source[slab], "unsafe"), source)
-        for axis in range(3):
-            layers = self._voxels(buffer).swapaxes(0, axis)
-            layers[0], layers[-1] = layers[1], layers[-2]
+        buffer, source = self.blank(), volume.transpose([2 - axis for axis in self.axes])
+
+        def fill(slab: slice) -> None:
+            part = buffer[1:-1][slab]
+            np.copyto(part[:, 1:-1, LANES:-LANES], source[slab], "unsafe")
+            part[:, 1:-1, :LANES], part[:, 1:-1, -LANES:] = source[slab, :, :1], source[slab, :, -1:]
+            part[:, 0], part[:, -1] = part[:, 1], part[:, -2]
+
+        in_slabs(fill, source)
+        buffer[0], buffer[-1] = buffer[1], buffer[-2]
         return buffer
 
     def fold(self, buffer: Array) -> Array:
         """The transpose of `pad`, in place. The volume is a view that keeps the buffer's memory order."""
-        for axis in range(3):
-            layers = self._voxels(buffer).swapaxes(0, axis)
+        for layers in (buffer, buffer.swapaxes(0, 1)):
             layers[1] += layers[0]
             layers[-2] += layers[-1]
-        return self._voxels(buffer)[1:-1, 1:-1, 1:-1]
-
-    def _voxels(self, buffer: Array) -> Array:
-        voxels = buffer[MARGIN:-MARGIN].reshape(-1, self.box.nb + 2, self.box.nc + 2)
-        return voxels.transpose([self.axes.index(axis) for axis in (2, 1, 0)])
+        columns, ones = buffer[1:-1, 1:-1], np.ones(LANES, np.float32)
+        columns[..., LANES] += columns[..., :LANES] @ ones
+        columns[..., -LANES - 1] += columns[..., -LANES:] @ ones
+        return columns[..., LANES:-LANES].transpose([self.axes.index(axis) for axis in (2, 1, 0)])
 
     def rows(self, support: Array | None) -> Array:
         """For each a, the range of b that holds the support, [a, 2]."""
@@ -67,6 +70,12 @@ class Layout:
             return np.tile([0, self.box.nb], (self.box.na, 1))
         columns = np.asarray(support.transpose([2 - axis for axis in self.axes]).any(2))
         return np.stack([columns.argmax(1), (self.box.nb - columns[:, ::-1].argmax(1)) * columns.any(1)], 1)
+
+    def columns(self, support: Array | None) -> Array:
+        """The columns [k, ab] that may hold matter, one strip after another."""
+        rows, places = self.rows(support), np.arange(self.box.nb)
+        a, b = np.nonzero((rows[:, :1] <= places) & (places < rows[:, 1:]))
+        return np.stack([a, b], 1)[np.lexsort((a, b, a // STRIP))]
 
     def nodes(self, lattice: Grid) -> tuple[Array, ...]:
         """The fractional lattice indices of the columns, along a and along b."""
@@ -76,14 +85,19 @@ class Layout:
         )
 
     def pack(self, fields: Array, lattice: Grid) -> Array:
-        """Fields [k, xyz, z, y, x] in mm as [a, b, k, part, c] in voxels, interpolated along c."""
+        """Fields [k, xyz, z, y, x] in mm as [a, b, c // LANES, k, part, lane] in voxels, interpolated along c."""
         parts = [fields[:, axis] / np.float32(self.samples.spacing[axis]) for axis in self.axes]
         stacked = np.stack([*parts, divergence(fields, lattice)], 1).transpose(self._order)
-        return along(self._along_column(lattice), stacked, -1)
+        dense = along(self._along_column(lattice), stacked, -1)
+        by_lane = np.moveaxis(dense.reshape(*dense.shape[:4], self.height // LANES, LANES), 4, 2)
+        packed = aligned_zeros(by_lane.shape)
+        packed[...] = by_lane
+        return packed
 
     def unpack(self, packed: Array, lattice: Grid) -> Array:
         """The transpose of `pack`."""
-        stacked = along(self._along_column(lattice).T, packed, -1).transpose(np.argsort(self._order))
+        dense = np.moveaxis(packed, 2, 4).reshape(*packed.shape[:2], *packed.shape[3:5], self.height)
+        stacked = along(self._along_column(lattice).T, dense, -1).transpose(np.argsort(self._order))
         parts = [stacked[:, self.axes.index(axis)] / np.float32(self.samples.spacing[axis]) for axis in range(3)]
         return np.stack(parts, 1) + divergence_transposed(stacked[:, PARTS - 1], lattice)
 

@@ -5,14 +5,15 @@ as an upright one behind the same source, so its image is a homography of that p
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import kernel
 from ...geometry import Geometry, central_rays, pixel_positions, projection_matrices, select
 from ...grid import Grid
-from .lanes import LANES
+from .exchange import stretch, tilt, turn
+from .lanes import LANES, aligned_zeros
 
 STEEP = 0.5  # the sine of a ray's angle to the plane across the columns, above which another axis serves better
 UPRIGHT = 1e-3  # pixels by which a whole column's shadow may lean
@@ -32,51 +33,37 @@ class Panels:
     views: Array
     rays: Array
     homographies: Array
-    spacing: Array
+    spacing: tuple[np.float32, ...]
     image_shape: tuple[int, int]
 
+    @cached_property
+    def tilted(self) -> bool:
+        """Whether the images' pixels fall between the panels'."""
+        h = self.homographies
+        return bool((h % 1).any() or h[:, 0, 2].any() or (h[:, 2] != (0, 0, 1)).any())
+
     def blank(self, *count: int) -> Array:
-        return np.zeros((*count, self.shape[0], -(-self.shape[1] // LANES) * LANES), np.float32)
+        return aligned_zeros((*count, self.shape[0], -(-self.shape[1] // LANES) * LANES))
 
     def to_images(self, panels: Array, rows: Array) -> Array:
-        """Line integrals [view, k, row, column] from the kernels' sums [view, k, u, v]."""
+        """Line integrals [view, k, row, column] from the kernels' sums [view, k, u, v], which are used up."""
         images = np.zeros((*panels.shape[:2], *self.image_shape), np.float32)
-        _exchange(panels, images, self.homographies[rows], self.rays[rows], self.spacing, self.shape[1], True)
+        stretch(panels, self.rays[rows], self.spacing)
+        self._exchange(panels, images, rows, True)
         return images
 
     def from_images(self, images: Array, rows: Array) -> Array:
         """The transpose of `to_images`, from images [view, row, column] to panels [view, u, v]."""
-        panels, images = self.blank(len(rows), 1), np.require(images[:, None], np.float32, ["C", "W"])
-        _exchange(panels, images, self.homographies[rows], self.rays[rows], self.spacing, self.shape[1], False)
+        panels = self.blank(len(rows), 1)
+        self._exchange(panels, np.require(images[:, None], np.float32, ["C", "W"]), rows, False)
+        stretch(panels, self.rays[rows], self.spacing)
         return panels[:, 0]
 
-
-@kernel
-def _exchange(
-    panels: Array, images: Array, homographies: Array, rays: Array, spacing: Array, nv: int, outwards: bool
-) -> None:
-    """Bilinear interpolation between panels and images, times each ray's length within one column."""
-    for view in range(len(images)):
-        h, r = homographies[view], rays[view]
-        for row in range(images.shape[2]):
-            for column in range(images.shape[3]):
-                scale = 1 / (h[2, 0] * column + h[2, 1] * row + h[2, 2])
-                u = min(max((h[0, 0] * column + h[0, 1] * row + h[0, 2]) * scale, 0.0), panels.shape[2] - 1.0)
-                v = min(max((h[1, 0] * column + h[1, 1] * row + h[1, 2]) * scale, 0.0), nv - 1.0)
-                da, db = r[0, 0] * u + r[0, 1] * v + r[0, 2], r[1, 0] * u + r[1, 1] * v + r[1, 2]
-                dc = r[2, 0] * u + r[2, 1] * v + r[2, 2]
-                length = np.sqrt((da * spacing[0]) ** 2 + (db * spacing[1]) ** 2 + (dc * spacing[2]) ** 2)
-                length /= max(abs(da), abs(db))
-                iu, iv = int(u), int(v)
-                fu, fv = u - iu, v - iv
-                for du in range(2 if fu else 1):
-                    for dv in range(2 if fv else 1):
-                        weight = length * (fu if du else 1 - fu) * (fv if dv else 1 - fv)
-                        for k in range(images.shape[1]):
-                            if outwards:
-                                images[view, k, row, column] += weight * panels[view, k, iu + du, iv + dv]
-                            else:
-                                panels[view, k, iu + du, iv + dv] += weight * images[view, k, row, column]
+    def _exchange(self, panels: Array, images: Array, rows: Array, outwards: bool) -> None:
+        if self.tilted:
+            tilt(panels, images, self.homographies[rows], self.shape[1], outwards)
+        else:
+            turn(panels, images, self.homographies[rows], outwards)
 
 
 def upright_panels(geometry: Geometry, grid: Grid) -> list[Panels]:
@@ -154,5 +141,5 @@ def _describe(
     middle = np.abs(rays @ [(nu - 1) / 2, (nv - 1) / 2, 1])
     climb = np.maximum(1, middle[:, 2] / middle[:, :2].max(1))
     views = np.column_stack([(projection_matrices(panel) @ to_mm).reshape(-1, 12), climb])
-    spacing = np.array(grid.spacing)[list(axes)]
-    return Panels(members, axes, (nu, nv), views, np.ascontiguousarray(rays), homographies, spacing, shape)
+    spacing = tuple(np.float32(grid.spacing[axis]) for axis in axes)
+    return Panels(members, axes, (nu, nv), views, np.ascontiguousarray(rays, np.float32), homographies, spacing, shape)

@@ -1,9 +1,9 @@
 """The fused projector: it prepares the kernels' arguments and shares the work between threads."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
-from itertools import pairwise
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -14,11 +14,11 @@ from ...grid import Grid
 from ...motion.model import Motion
 from ...threads import in_parallel, thread_count
 from . import kernels
-from .footprint import MARGIN
-from .lanes import LANES
-from .layout import Layout
+from .blending import PARTS
+from .footprint import MARGIN, SHADOW_FIELDS
+from .lanes import LANES, aligned_zeros
+from .layout import STRIP, Layout
 from .panels import Panels, upright_panels
-from .sampling import CELL_FIELDS, PARTS
 
 # A batch of views shares the work on the modes, but its panels should stay in the cache while all columns pass.
 VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 32, 2**23
@@ -33,7 +33,7 @@ class FusedProjector:
         self.geometry, self.grid, self._stagger = geometry, grid, stagger
         self._samples = Grid(grid.size, grid.spacing, grid.origin + np.multiply(stagger, grid.spacing))
         self._groups = upright_panels(geometry, self._samples)
-        self._rows = {panels.axes: Layout(self._samples, panels.axes).rows(support) for panels in self._groups}
+        self._columns = {panels.axes: Layout(self._samples, panels.axes).columns(support) for panels in self._groups}
         self._packed: dict[tuple[int, ...], tuple[Motion, Array, Array]] = {}
 
     def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
@@ -69,13 +69,16 @@ class FusedProjector:
             # Ordered subsets call many times with one motion.
             if self._packed.get(panels.axes, (None,))[0] is not motion:
                 modes = layout.pack(motion.modes, motion.lattice)
-                self._packed[panels.axes] = motion, modes, np.abs(modes[:, :, :, 0]).max((0, 1, 3))
+                self._packed[panels.axes] = (
+                    motion,
+                    modes,
+                    np.abs(motion.modes[:, panels.axes[0]]).max((1, 2, 3)) / self.grid.spacing[panels.axes[0]],
+                )
             _, modes, reaches = self._packed[panels.axes]
             rows = np.searchsorted(panels.members, views[places])
             node_a, node_b = layout.nodes(motion.lattice)
             setup = kernels.Setup(
                 layout.box,
-                self._rows[panels.axes],
                 tuple(float(self._stagger[axis]) for axis in panels.axes),
                 float(motion.tissue),
                 modes,
@@ -85,7 +88,7 @@ class FusedProjector:
                 panels.views[rows],
                 panels.shape[1],
             )
-            yield _Job(layout, panels, setup, places, rows, reaches)
+            yield _Job(layout, panels, setup, self._columns[panels.axes], places, rows, reaches)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,7 @@ class _Job:
     layout: Layout
     panels: Panels
     setup: kernels.Setup
+    columns: Array
     places: Array
     rows: Array
     reaches: Array  # each mode's largest displacement along a, in voxels
@@ -102,32 +106,29 @@ class _Job:
     def forward(self, volume: Array, images: Array) -> None:
         buffer = self.layout.pad(volume)
 
-        def work(batch: Array) -> None:
-            sums = self.panels.blank(len(batch))
-            kernels.forward(buffer, self._setup(batch), self._scratch(), sums)
-            images[self.places[batch]] = self.panels.to_images(sums[:, None], self.rows[batch])[:, 0]
+        def project(batch: Array, columns: Array, sums: Array) -> None:
+            kernels.forward(buffer, self._setup(batch), columns, self._scratch(), sums)
 
-        in_parallel(work, self._batches(thread_count()))
+        self._project(project, images[:, None])
 
     def linearise(self, volume: Array, fields: Array, mix: Array, images: Array) -> None:
-        buffer, changes = self.layout.pad(volume), mix.shape[1]
+        buffer = self.layout.pad(volume)
 
-        def work(batch: Array) -> None:
-            sums, scratch = self.panels.blank(len(batch), changes), self._scratch(changes, fields.shape[2])
-            kernels.linearise(buffer, self._setup(batch), scratch, sums, fields, mix[self.places[batch]])
-            images[self.places[batch]] = self.panels.to_images(sums, self.rows[batch])
+        def project(batch: Array, columns: Array, sums: Array) -> None:
+            scratch, weights = self._scratch(fields.shape[3]), mix[self.places[batch]]
+            kernels.linearise(buffer, self._setup(batch), columns, scratch, sums, fields, weights)
 
-        in_parallel(work, self._batches(thread_count(), changes))
+        self._project(project, images)
 
     def gradient(self, volume: Array, residuals: Array) -> Array:
         buffer, threads = self.layout.pad(volume), thread_count()
         batches = self._batches(threads)
 
         def work(share: list[Array]) -> Array:
-            total = np.zeros_like(self.setup.modes)
+            total = aligned_zeros(self.setup.modes.shape)
             for batch in share:
-                scratch = self._scratch(fields=total.shape[2])
-                kernels.gradient(buffer, self._setup(batch), scratch, self._upright(residuals, batch), total)
+                scratch, panels = self._scratch(total.shape[3]), self._upright(residuals, batch)
+                kernels.gradient(buffer, self._setup(batch), self.columns, scratch, panels, total)
             return total
 
         return reduce(np.add, in_parallel(work, [batches[k::threads] for k in range(min(threads, len(batches)))]))
@@ -135,26 +136,51 @@ class _Job:
     def back(self, images: Array) -> Array:
         buffer, slabs = self.layout.blank(), self._slabs()
         for batch in self._batches(1):
-            shares = np.array_split(batch, min(thread_count(), len(batch)))
-            panels = np.concatenate(in_parallel(partial(self._upright, images), shares))
+            panels = np.concatenate(in_parallel(partial(self._upright, images), _shares(batch)))
             work = partial(self._back_through, buffer, self._setup(batch), panels)
             # Every second slab at a time: two that run together then never write to the same voxel.
             in_parallel(work, slabs[::2])
             in_parallel(work, slabs[1::2])
         return self.layout.fold(buffer)
 
-    def _back_through(self, buffer: Array, setup: kernels.Setup, panels: Array, slab: tuple[int, int]) -> None:
-        kernels.back(buffer, setup, self._scratch(), panels, *slab)
+    def _project(self, project: Callable[[Array, Array, Array], None], images: Array) -> None:
+        """Fill images [view, change, row, column]. Threads part the views if there are enough, or else the columns."""
+        changes, threads = images.shape[1], thread_count()
+        batches = self._batches(1, changes)
+        parts = max(threads // len(batches), 1)
 
-    def _slabs(self) -> list[tuple[int, int]]:
-        """Ranges of a, each thicker than what its two neighbours can reach into it."""
-        box = self.setup.box
+        def summed(batch: Array, columns: Array) -> Array:
+            sums = self.panels.blank(len(batch), changes)
+            project(batch, columns, sums)
+            return sums
+
+        def keep(batch: Array, *sums: Array) -> None:
+            images[self.places[batch]] = self.panels.to_images(reduce(np.add, sums), self.rows[batch])
+
+        if parts == 1:
+            in_parallel(lambda batch: keep(batch, summed(batch, self.columns)), self._batches(threads, changes))
+            return
+        dealt = self.columns[:, 0] // STRIP % parts
+        jobs = list(product(batches, [self.columns[dealt == part] for part in range(parts)]))
+        sums = in_parallel(lambda job: summed(*job), jobs)
+        whole = [np.concatenate(sums[part::parts]) if len(batches) > 1 else sums[part] for part in range(parts)]
+        in_parallel(lambda share: keep(share, *(each[share] for each in whole)), _shares(np.arange(len(self.rows))))
+
+    def _back_through(self, buffer: Array, setup: kernels.Setup, panels: Array, columns: Array) -> None:
+        kernels.back(buffer, setup, columns, self._scratch(), panels)
+
+    def _slabs(self) -> list[Array]:
+        """The columns in slabs of about equal work, each thicker than what its two neighbours can reach into it."""
+        a, threads = self.columns[:, 0], thread_count()
         farthest = (np.abs(self.setup.amplitudes) @ self.reaches).max()
-        thickness = 2 * np.ceil(farthest + abs(self.setup.stagger[0])) + 2 + 2 * np.ceil((LANES + 1) / box.slab)
-        count = int(np.clip(box.na // thickness, 1, 8 * thread_count()))
-        if count > 2 * thread_count():
-            count -= count % (2 * thread_count())
-        return list(pairwise(int(edge) for edge in np.linspace(0, box.na, count + 1)))
+        thickness = 2 * np.ceil(farthest + abs(self.setup.stagger[0])) + 2
+        rows = np.sort(a)
+        for count in range(2 * threads, 1, -1):
+            edges = rows[np.arange(1, count) * len(rows) // count] if len(rows) else rows
+            if threads > 1 and (np.diff(edges) >= thickness).all():
+                slab = np.searchsorted(edges, a, "right")
+                return [self.columns[slab == number] for number in range(count)]
+        return [self.columns]
 
     def _batches(self, threads: int, changes: int = 1) -> list[Array]:
         """The views in equal batches, the same number for each thread."""
@@ -163,18 +189,30 @@ class _Job:
         return np.array_split(np.arange(len(self.rows)), min(count, len(self.rows)))
 
     def _setup(self, batch: Array) -> kernels.Setup:
-        return self.setup._replace(amplitudes=self.setup.amplitudes[batch], views=self.setup.views[batch])
+        views = self.setup.views[np.resize(batch, (-(-len(batch) // LANES), LANES))]
+        by_lane = np.ascontiguousarray(views.swapaxes(1, 2), np.float32)
+        return self.setup._replace(amplitudes=self.setup.amplitudes[batch], views=by_lane)
 
     def _upright(self, images: Array, batch: Array) -> Array:
         return self.panels.from_images(images[self.places[batch]], self.rows[batch])
 
-    def _scratch(self, columns: int = 1, fields: int = 0) -> kernels.Scratch:
-        height, modes = self.layout.height, self.setup.modes.shape[2]
-        shapes = (
-            (columns, height + 2 * MARGIN),
-            (1, self.panels.shape[1] + LANES + 2 * MARGIN),
-            (1, CELL_FIELDS * height),
-            (modes, PARTS * height),
-            (fields, PARTS * height),
+    def _scratch(self, fields: int = 0) -> kernels.Scratch:
+        height, real, whole = self.layout.height, aligned_zeros, partial(aligned_zeros, dtype=np.int32)
+        return kernels.Scratch(
+            column=real(height + 2 * MARGIN),
+            line=real(self.panels.shape[1] + LANES + 2 * MARGIN),
+            modes=real(max(self.setup.modes.shape[3], 1) * PARTS * height),
+            fields=real(fields * PARTS * height),
+            slopes=real(PARTS * height),
+            changes=real(max(fields, 1) * height),
+            real=real(SHADOW_FIELDS * VIEWS_AT_ONCE),
+            whole=whole(SHADOW_FIELDS * VIEWS_AT_ONCE),
+            keys=whole(height),
+            within=real(3 * height),
+            groups=whole(2 * height),
+            mixed=whole(height),
         )
-        return kernels.Scratch(*(np.zeros(shape, np.float32) for shape in shapes))
+
+
+def _shares(views: Array) -> list[Array]:
+    return np.array_split(views, min(thread_count(), len(views)))

@@ -1,12 +1,13 @@
 """Trilinear samples of the reference volume along one displaced column.
 
 The motion is smooth, so most lanes read the same four columns of the volume at consecutive heights. Lanes are
-grouped by that, and each group costs eight plain loads instead of eight gathers.
+grouped by that, and each group costs eight plain loads instead of eight gathers. The groups are listed first and
+worked off afterwards, because a branch on whether a vector has a second group cannot be predicted.
 """
 
 from collections import namedtuple
 
-from ...motion.density import FAT, LUNG
+from .blending import FIELD, PARTS, blend_of, displaced
 from .lanes import (
     LANES,
     Floats,
@@ -15,164 +16,158 @@ from .lanes import (
     add_to,
     ahead,
     bits,
-    counting,
     first_of,
     floats,
     inlined,
     load,
-    recast,
+    mix,
+    stage,
     store,
+    store_where,
     truncate,
     where,
 )
 
-PARTS = 4  # of a field: its components along a, b and c in voxels, and its divergence
+ALL_LANES = (1 << LANES) - 1
 
-CELL_FIELDS = 5
-
-# The volume has a rim of one voxel that repeats its edge, so slopes beyond it are 0 without a test.
+# The volume has a rim that repeats its edge, so nothing beyond it needs a test: one voxel in a and b, and LANES in c.
 # `slab` and `row` are the distances between neighbours in a and b.
 Box = namedtuple("Box", "na nb nc slab row")
-# `key` is the index of a lane's lower corner less the lane's number; `live` has a bit for each lane in the column.
-# `a`, `b` and `c` are the position within the cell, and `div` is the motion's divergence.
-Cells = namedtuple("Cells", "key live a b c div")
+# Where a column samples the volume. `keys` is the index of each voxel's lower corner less its lane's number, and
+# `within` [c // LANES, abc, lane] its position in that cell. `groups` lists pairs (c, key); `mixed` is scratch.
+Cells = namedtuple("Cells", "keys within groups mixed")
+Group = namedtuple("Group", "start key lanes a b c")
 
 
 @inlined
-def displacement(modes: Pointer, amplitudes: Pointer, count: int, pitch: int, c: int) -> tuple:
-    """Σ_j amplitudes[j] × modes[j, part, c : c + LANES], for each part."""
-    da = db = dc = div = floats(0.0)
-    for j in range(count):
-        amplitude, at = floats(amplitudes[j]), j * PARTS * pitch + c
-        da += amplitude * load(modes, at)
-        db += amplitude * load(modes, at + pitch)
-        dc += amplitude * load(modes, at + 2 * pitch)
-        div += amplitude * load(modes, at + 3 * pitch)
-    return da, db, dc, div
-
-
-@inlined
-def _split(position: Floats, count: int) -> tuple[Ints, Floats]:
-    clamped = min(max(position, 0.0), count)
+def _split(position: Floats, last: int) -> tuple[Ints, Floats]:
+    clamped = min(max(position, 0.0), last)
     index = truncate(clamped)
     return index, clamped - floats(index)
 
 
-@inlined
-def locate(box: Box, origin: tuple, shift: tuple, c: int, table: Pointer) -> None:
-    """Note the cells at origin + (0, 0, c) + shift. Done ahead of sampling, this lets its branches resolve early."""
-    ia, fa = _split(shift[0] + (origin[0] + 1), box.na)
-    ib, fb = _split(shift[1] + (origin[1] + 1), box.nb)
-    ic, fc = _split(shift[2] + floats(counting() + c) + (origin[2] + 1), box.nc)
-    at = CELL_FIELDS * c
-    store(table, at, recast(ia * box.slab + ib * box.row + ic - counting()))
-    store(table, at + LANES, fa)
-    store(table, at + 2 * LANES, fb)
-    store(table, at + 3 * LANES, fc)
-    store(table, at + 4 * LANES, shift[3])
+@stage
+def locate(
+    box: Box, origin: tuple, modes: Pointer, amplitudes: Pointer, count: int, span: tuple, cells: Cells
+) -> tuple:
+    """Note the cells of the voxels in `span` of the column that starts at `origin`, and list their groups."""
+    a, b, height = floats(origin[0] + 1), floats(origin[1] + 1), floats(origin[2] + span[0] + LANES)
+    blend = blend_of(amplitudes, count, FIELD)
+    for c in range(span[0], span[1], LANES):
+        at = displaced((a, b, height), ahead(modes, c * count * PARTS), blend)
+        (ia, fa), (ib, fb), (ic, fc) = _split(at[0], box.na), _split(at[1], box.nb), _split(at[2], box.nc + LANES - 1)
+        store(cells.keys, c, ia * box.slab + ib * box.row + ic)
+        store(cells.within, 3 * c, fa)
+        store(cells.within, 3 * c + LANES, fb)
+        store(cells.within, 3 * c + 2 * LANES, fc)
+        height += LANES
+    return _list_groups(box, span, cells)
 
 
 @inlined
-def cells_at(box: Box, table: Pointer, c: int) -> Cells:
-    at, live = ahead(table, CELL_FIELDS * c), (1 << min(box.nc - c, LANES)) - 1
-    return Cells(
-        recast(load(at, 0)), live, load(at, LANES), load(at, 2 * LANES), load(at, 3 * LANES), load(at, 4 * LANES)
-    )
+def _list_groups(box: Box, span: tuple, cells: Cells) -> tuple[int, int]:
+    """Gives the number of groups that are the first of their vector, and the number of all."""
+    groups = mixed = 0
+    for c in range(span[0], span[1], LANES):
+        key = cells.keys[c]
+        cells.groups[2 * groups], cells.groups[2 * groups + 1], cells.mixed[mixed] = c, key, c
+        groups += 1
+        mixed += bits(load(cells.keys, c) == key) != ALL_LANES
+    firsts = groups
+    for k in range(mixed):
+        c = cells.mixed[k]
+        keys = load(cells.keys, c)
+        pending = ((1 << min(box.nc - c, LANES)) - 1) & ~bits(keys == cells.keys[c])
+        while pending:
+            key = first_of(keys, pending)
+            cells.groups[2 * groups], cells.groups[2 * groups + 1] = c, key
+            groups += 1
+            pending &= ~bits(keys == key)
+    return firsts, groups
 
 
 @inlined
-def _edges(volume: Pointer, box: Box, key: int) -> tuple:
-    b, a, ab = key + box.row, key + box.slab, key + box.slab + box.row
-    return (
-        (load(volume, key), load(volume, key + 1)),
-        (load(volume, b), load(volume, b + 1)),
-        (load(volume, a), load(volume, a + 1)),
-        (load(volume, ab), load(volume, ab + 1)),
-    )
+def _group(cells: Cells, number: int) -> Group:
+    c, key = cells.groups[2 * number], cells.groups[2 * number + 1]
+    within = ahead(cells.within, 3 * c)
+    return Group(c, key, load(cells.keys, c) == key, load(within, 0), load(within, LANES), load(within, 2 * LANES))
 
 
 @inlined
-def _either(mask: Floats, new: tuple, old: tuple) -> tuple:
-    return where(mask, new[0], old[0]), where(mask, new[1], old[1])
+def _face(volume: Pointer, box: Box, key: int) -> tuple:
+    """The values at the four corners of a cell that share a height."""
+    far = key + box.slab
+    return load(volume, key), load(volume, key + box.row), load(volume, far), load(volume, far + box.row)
 
 
 @inlined
-def corners(volume: Pointer, box: Box, cells: Cells) -> tuple:
-    """Each lane's eight corner values, as the (lower, upper) ends of its cell's four edges along c."""
-    key = first_of(cells.key, 1)
-    p, q, r, s = _edges(volume, box, key)
-    pending = cells.live & ~bits(cells.key == key)
-    while pending:
-        key = first_of(cells.key, pending)
-        same, new = cells.key == key, _edges(volume, box, key)
-        p, q = _either(same, new[0], p), _either(same, new[1], q)
-        r, s = _either(same, new[2], r), _either(same, new[3], s)
-        pending &= ~bits(same)
-    return p, q, r, s
+def _between(low: tuple, high: tuple, share: Floats) -> tuple:
+    p, q = mix(low[0], high[0], share), mix(low[1], high[1], share)
+    return p, q, mix(low[2], high[2], share), mix(low[3], high[3], share)
 
 
 @inlined
-def mix(low: Floats, high: Floats, share: Floats) -> Floats:
-    return low + share * (high - low)
+def _across(face: tuple, group: Group) -> Floats:
+    return mix(mix(face[0], face[1], group.b), mix(face[2], face[3], group.b), group.a)
 
 
 @inlined
-def _along_edges(edges: tuple, share: Floats) -> tuple:
-    p, q, r, s = edges
-    return mix(p[0], p[1], share), mix(q[0], q[1], share), mix(r[0], r[1], share), mix(s[0], s[1], share)
+def _value(volume: Pointer, box: Box, group: Group) -> Floats:
+    return _across(_between(_face(volume, box, group.key), _face(volume, box, group.key + 1), group.c), group)
+
+
+@stage
+def sample(volume: Pointer, box: Box, cells: Cells, groups: tuple, column: Pointer) -> None:
+    """Set the column to the volume's values in the cells."""
+    for number in range(groups[0]):
+        group = _group(cells, number)
+        store(column, group.start, _value(volume, box, group))
+    for number in range(groups[0], groups[1]):
+        group = _group(cells, number)
+        store_where(column, group.start, group.lanes, _value(volume, box, group))
 
 
 @inlined
-def _across_edges(values: tuple, cells: Cells) -> Floats:
-    return mix(mix(values[0], values[1], cells.b), mix(values[2], values[3], cells.b), cells.a)
+def _slopes(volume: Pointer, box: Box, group: Group) -> tuple:
+    low, high = _face(volume, box, group.key), _face(volume, box, group.key + 1)
+    p, q, r, s = _between(low, high, group.c)
+    near, far = mix(p, q, group.b), mix(r, s, group.b)
+    rises = high[0] - low[0], high[1] - low[1], high[2] - low[2], high[3] - low[3]
+    return far - near, mix(q - p, s - r, group.a), _across(rises, group), mix(near, far, group.a)
+
+
+@stage
+def sample_slopes(volume: Pointer, box: Box, cells: Cells, groups: tuple, slopes: Pointer) -> None:
+    """Set slopes [c // LANES, part, lane] to the derivatives of `sample` along a, b and c, and to its values."""
+    for number in range(groups[0]):
+        group = _group(cells, number)
+        for part, values in enumerate(_slopes(volume, box, group)):
+            store(slopes, PARTS * group.start + part * LANES, values)
+    for number in range(groups[0], groups[1]):
+        group = _group(cells, number)
+        for part, values in enumerate(_slopes(volume, box, group)):
+            store_where(slopes, PARTS * group.start + part * LANES, group.lanes, values)
 
 
 @inlined
-def _lung_share(value: Floats, tissue: float) -> Floats:
-    """motion.density.lung_share, for lanes."""
-    return min(max(FAT / (FAT - LUNG) - value * (1 / (tissue * (FAT - LUNG))), 0.0), 1.0)
+def _add_face(volume: Pointer, box: Box, key: int, values: Floats, group: Group) -> None:
+    far = values * group.a
+    near = values - far
+    add_to(volume, key, near * (1.0 - group.b))
+    add_to(volume, key + box.row, near * group.b)
+    add_to(volume, key + box.slab, far * (1.0 - group.b))
+    add_to(volume, key + box.slab + box.row, far * group.b)
 
 
-@inlined
-def value_at(edges: tuple, cells: Cells, tissue: float) -> Floats:
-    value = _across_edges(_along_edges(edges, cells.c), cells)
-    return value + value * cells.div * _lung_share(value, tissue) if tissue else value
-
-
-@inlined
-def slopes_at(edges: tuple, cells: Cells, tissue: float) -> tuple:
-    """The derivatives of `value_at` with respect to each part of the field."""
-    p, q, r, s = _along_edges(edges, cells.c)
-    rises = edges[0][1] - edges[0][0], edges[1][1] - edges[1][0], edges[2][1] - edges[2][0], edges[3][1] - edges[3][0]
-    low, high = mix(p, q, cells.b), mix(r, s, cells.b)
-    gain, by_div = floats(1.0), floats(0.0)
-    if tissue:
-        value = mix(low, high, cells.a)
-        share = _lung_share(value, tissue)
-        taper = where((share < 1.0) & (floats(0.0) < share), value * (1 / (tissue * (FAT - LUNG))), 0.0)
-        gain, by_div = 1.0 + cells.div * (share - taper), value * share
-    return gain * (high - low), gain * mix(q - p, s - r, cells.a), gain * _across_edges(rises, cells), by_div
-
-
-@inlined
-def _add_face(volume: Pointer, box: Box, key: int, values: Floats, weights: tuple) -> None:
-    add_to(volume, key, values * weights[0])
-    add_to(volume, key + box.row, values * weights[1])
-    add_to(volume, key + box.slab, values * weights[2])
-    add_to(volume, key + box.slab + box.row, values * weights[3])
-
-
-@inlined
-def scatter(volume: Pointer, box: Box, cells: Cells, values: Floats) -> None:
-    """The transpose of trilinear sampling. Lanes beyond the column must hold 0."""
-    both = cells.a * cells.b
-    weights = 1.0 - cells.a - cells.b + both, cells.b - both, cells.a - both, both
-    pending = cells.live
-    while pending:
-        key = first_of(cells.key, pending)
-        same = cells.key == key
-        group = where(same, values, 0.0)
-        upper = group * cells.c
-        _add_face(volume, box, key, group - upper, weights)
-        _add_face(volume, box, key + 1, upper, weights)
-        pending &= ~bits(same)
+@stage
+def scatter(volume: Pointer, box: Box, cells: Cells, groups: int, column: Pointer) -> None:
+    """The transpose of `sample`. The column must be 0 beyond its length."""
+    # All lower faces, then all upper ones: a load that overlaps a recent store has to wait for it.
+    for number in range(groups):
+        group = _group(cells, number)
+        values = where(group.lanes, load(column, group.start), 0.0)
+        _add_face(volume, box, group.key, values - values * group.c, group)
+    for number in range(groups):
+        group = _group(cells, number)
+        values = where(group.lanes, load(column, group.start), 0.0)
+        _add_face(volume, box, group.key + 1, values * group.c, group)

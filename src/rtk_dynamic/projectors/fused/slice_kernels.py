@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import kernel
-from .lanes import inlined
 
 # `modes` is [mode, ab, a, b] in voxels, `rows` [a, 2], `amplitudes` [view, mode] and `views` [view, 13].
 Setup = namedtuple("Setup", "rows stagger modes amplitudes views")
@@ -22,13 +21,13 @@ ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 COPIES = 4  # of the line, so that neighbouring voxels need not wait for each other's sums
 
 
-@inlined
+@kernel
 def _blank_row(count: int) -> Row:
     index, real = np.zeros((2, count), np.uint32), np.zeros((9, count), np.float32)
     return Row(index[0], real[0], real[1], real[2], real[3], real[4], index[1], real[5], real[6], real[7], real[8])
 
 
-@inlined
+@kernel
 def _combine(fields: Array, weights: Array, part: int, a: int, first: int, count: int, total: Array) -> None:
     total[:count] = 0
     for j in range(len(weights)):
