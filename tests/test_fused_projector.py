@@ -127,20 +127,21 @@ def test_several_changes_at_once_equal_each_alone():
         )
 
 
-def test_the_number_of_threads_does_not_change_the_result():
+@pytest.mark.parametrize("threads", [2, 5, 24])
+def test_the_number_of_threads_does_not_change_the_result(threads):
     rng, geometry = np.random.default_rng(5), geometry_of("cone")
     projector, motion = FusedProjector(geometry, GRID), random_motion(rng, 0.5)
     volume, images = rng.random(GRID.shape, "f4"), rng.random((len(VIEWS), *geometry.shape), "f4")
 
-    def everything(threads):
-        with using_threads(threads):
+    def everything(count):
+        with using_threads(count):
             return (
                 projector.forward(volume, motion, VIEWS),
                 projector.back(images, motion, VIEWS),
                 projector.gradient(volume, motion, VIEWS, images),
             )
 
-    for one, many in zip(everything(1), everything(5), strict=True):
+    for one, many in zip(everything(1), everything(threads), strict=True):
         assert relative(many, one) < 1e-5
 
 

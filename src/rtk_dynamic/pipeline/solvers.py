@@ -18,7 +18,8 @@ class SartSolver:
     """Settles with one pass for each of `relaxations`; refreshes with one half of the views, then with the other.
 
     `smoothing` is the weight of total variation before each later pass, as a share of soft tissue's attenuation.
-    A scan with few views is refreshed with all of them, at the relaxation `refreshing`. `sharp` is that of `Sart`.
+    A scan with few views is refreshed with all of them, at the relaxation `refreshing`.
+    A `finishing` solver adds the finest detail to a good volume: see `sharp` and `warm` of `Sart`.
     """
 
     def __init__(
@@ -27,9 +28,9 @@ class SartSolver:
         relaxations: Sequence[float],
         smoothing: float = 0.0,
         refreshing: float = 1.0,
-        sharp: bool = False,
+        finishing: bool = False,
     ) -> None:
-        self._sart = Sart(stage.projector, stage.backend, support=stage.support, sharp=sharp)
+        self._sart = Sart(stage.projector, stage.backend, support=stage.support, sharp=finishing, warm=finishing)
         self._projections, self._relaxations, self._smoothing = stage.projections, relaxations, smoothing
         self._refreshing, self._refreshed = refreshing, 0
 

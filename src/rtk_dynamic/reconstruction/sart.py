@@ -25,6 +25,7 @@ class Sart:
     subset. With `ramp`, R also raises the fine detail, which the views of a subset do not share, so that a large subset
     converges like that many single views; this needs an arc of 180° or more. With `sharp`, R also makes up for the
     projector's blur, so that the finest detail needs one or two passes and not five; it is not meant for many passes.
+    With `warm`, the start is a good volume already; larger subsets then do as well, and update it less often.
     Outside `support` the volume stays empty.
     """
 
@@ -37,11 +38,12 @@ class Sart:
         subset_size: int = 16,
         ramp: bool = True,
         sharp: bool = False,
+        warm: bool = False,
     ) -> None:
         self.projector, geometry, grid = projector, projector.geometry, projector.grid
         orbit = orbit_of(geometry)
         ramp = ramp and orbit.arc > 0.99 * np.pi
-        if sharp and ramp:  # as good from a warm start, and the work on the whole volume is done less often
+        if warm and ramp:
             subset_size = int(np.clip(len(geometry) // 11, subset_size, 64))
         self.subsets = ordered_subsets(len(geometry), subset_size)
         weights = offset_weights(orbit)

@@ -89,10 +89,12 @@ def schedule(
         regularisation=Regularisation(),
     )
 
-    def solver(relaxations: Sequence[float], smoothing: float, sharp: bool = False) -> Callable[[Stage], Solver]:
+    def solver(relaxations: Sequence[float], smoothing: float, finishing: bool = False) -> Callable[[Stage], Solver]:
         if reference is not None:
             return partial(GivenVolume, volume=reference[0], grid=reference[1])
-        return partial(SartSolver, relaxations=relaxations, smoothing=smoothing, refreshing=REFRESHING, sharp=sharp)
+        return partial(
+            SartSolver, relaxations=relaxations, smoothing=smoothing, refreshing=REFRESHING, finishing=finishing
+        )
 
     levels, steps = [], FAST if request.fast else STANDARD
     finest = max(min(found.grid.spacing), pixel_size(request.scan.geometry).min())
@@ -113,11 +115,11 @@ def schedule(
         )
     # Passes on much finer voxels are dear, so one at half the last scale comes first. A preview ends with it.
     if far := 3 * finest < spacing:
-        halfway = solver((1,), total_variation, sharp=True)
+        halfway = solver((1,), total_variation, finishing=True)
         levels.append(found.coarse_level(spacing / 2, halfway, stagger=(0, 0, 0), blur=0.0, passes=(2, 0)))
     if not (far and request.fast):
         final = (1,) if request.fast else (1,) * int(np.clip(round(VIEW_UPDATES / frames) - 1, 1, 3)) + (0.6,)
-        levels.append(found.final_level(solver(final, total_variation, sharp=True), passes=(2 * len(final), 0)))
+        levels.append(found.final_level(solver(final, total_variation, finishing=True), passes=(2 * len(final), 0)))
     return Schedule(found.scan, found.grid, levels, still(frames), found.warnings)
 
 

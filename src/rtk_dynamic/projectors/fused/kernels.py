@@ -130,8 +130,10 @@ def linearise(
 
 
 @borrowing_kernel
-def gradient(volume: Array, setup: Setup, columns: Array, scratch: Scratch, panels: Array, total: Array) -> None:
-    """Add the gradient of ⟨forward, panels⟩ to `total`, which is shaped like the modes."""
+def gradient(
+    volume: Array, setup: Setup, columns: Array, scratch: Scratch, panels: Array, total: Array, corner: tuple
+) -> None:
+    """Add the gradient of ⟨forward, panels⟩ to `total`, which is shaped like the modes from the node `corner` on."""
     column, line, modes, cells, shadows = _pointers(scratch)
     sums, slopes = address(scratch.fields), address(scratch.slopes)
     box, (views, nu, pitch), kinds = setup.box, panels.shape, setup.modes.shape[3]
@@ -147,4 +149,4 @@ def gradient(volume: Array, setup: Setup, columns: Array, scratch: Scratch, pane
             sample_slopes(address(volume), box, cells, groups, slopes)
             thin_slopes(slopes, modes, amplitudes, kinds, span, setup.tissue)
             add_to_fields(slopes, column, amplitudes, kinds, span, sums)
-        distribute(sums, _nodes(total, setup, a, b))
+        distribute(sums, nodes_around(total, setup.node_a[a] - corner[0], setup.node_b[b] - corner[1]))

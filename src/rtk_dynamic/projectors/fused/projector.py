@@ -17,8 +17,9 @@ from . import kernels
 from .blending import PARTS
 from .footprint import MARGIN, SHADOW_FIELDS
 from .lanes import LANES, aligned_zeros
-from .layout import STRIP, Layout
+from .layout import Layout
 from .panels import Panels, upright_panels
+from .sharing import dealt, nodes_under, rounds_of_tiles
 
 # A batch of views shares the work on the modes, but its panels should stay in the cache while all columns pass.
 VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 32, 2**23
@@ -68,11 +69,11 @@ class FusedProjector:
             layout = Layout(self._samples, panels.axes)
             # Ordered subsets call many times with one motion.
             if self._packed.get(panels.axes, (None,))[0] is not motion:
-                modes = layout.pack(motion.modes, motion.lattice)
+                farthest = np.abs(motion.modes).max((2, 3, 4)) / self.grid.spacing
                 self._packed[panels.axes] = (
                     motion,
-                    modes,
-                    np.abs(motion.modes[:, panels.axes[0]]).max((1, 2, 3)) / self.grid.spacing[panels.axes[0]],
+                    layout.pack(motion.modes, motion.lattice),
+                    farthest[:, panels.axes[:2]],
                 )
             _, modes, reaches = self._packed[panels.axes]
             rows = np.searchsorted(panels.members, views[places])
@@ -101,7 +102,7 @@ class _Job:
     columns: Array
     places: Array
     rows: Array
-    reaches: Array  # each mode's largest displacement along a, in voxels
+    reaches: Array  # [mode, ab]: the largest displacements, in voxels
 
     def forward(self, volume: Array, images: Array) -> None:
         buffer = self.layout.pad(volume)
@@ -121,26 +122,30 @@ class _Job:
         self._project(project, images)
 
     def gradient(self, volume: Array, residuals: Array) -> Array:
-        buffer, threads = self.layout.pad(volume), thread_count()
-        batches = self._batches(threads)
+        buffer, batches, total = self.layout.pad(volume), self._batches(1), np.zeros_like(self.setup.modes)
+        setups = [self._setup(batch) for batch in batches]
+        panels = in_parallel(partial(self._upright, residuals), batches)
 
-        def work(share: list[Array]) -> Array:
-            total = aligned_zeros(self.setup.modes.shape)
-            for batch in share:
-                scratch, panels = self._scratch(total.shape[3]), self._upright(residuals, batch)
-                kernels.gradient(buffer, self._setup(batch), self.columns, scratch, panels, total)
-            return total
+        def work(columns: Array) -> tuple[tuple[slice, slice], Array]:
+            nodes = nodes_under(columns, self.setup.node_a, self.setup.node_b)
+            part, scratch = aligned_zeros(total[nodes].shape), self._scratch(total.shape[3])
+            for setup, upright in zip(setups, panels, strict=True):
+                kernels.gradient(buffer, setup, columns, scratch, upright, part, (nodes[0].start, nodes[1].start))
+            return nodes, part
 
-        return reduce(np.add, in_parallel(work, [batches[k::threads] for k in range(min(threads, len(batches)))]))
+        # More parts than threads, because some parts lie outside most views.
+        for nodes, part in in_parallel(work, filter(len, np.array_split(self.columns, 4 * thread_count()))):
+            total[nodes] += part
+        return total
 
     def back(self, images: Array) -> Array:
-        buffer, slabs = self.layout.blank(), self._slabs()
+        reach = (np.abs(self.setup.amplitudes) @ self.reaches).max(0) + np.abs(self.setup.stagger[:2])
+        buffer, rounds = self.layout.blank(), rounds_of_tiles(self.columns, reach, thread_count())
         for batch in self._batches(1):
             panels = np.concatenate(in_parallel(partial(self._upright, images), _shares(batch)))
             work = partial(self._back_through, buffer, self._setup(batch), panels)
-            # Every second slab at a time: two that run together then never write to the same voxel.
-            in_parallel(work, slabs[::2])
-            in_parallel(work, slabs[1::2])
+            for tiles in rounds:
+                in_parallel(work, tiles)
         return self.layout.fold(buffer)
 
     def _project(self, project: Callable[[Array, Array, Array], None], images: Array) -> None:
@@ -160,27 +165,12 @@ class _Job:
         if parts == 1:
             in_parallel(lambda batch: keep(batch, summed(batch, self.columns)), self._batches(threads, changes))
             return
-        dealt = self.columns[:, 0] // STRIP % parts
-        jobs = list(product(batches, [self.columns[dealt == part] for part in range(parts)]))
-        sums = in_parallel(lambda job: summed(*job), jobs)
+        sums = in_parallel(lambda job: summed(*job), product(batches, dealt(self.columns, parts)))
         whole = [np.concatenate(sums[part::parts]) if len(batches) > 1 else sums[part] for part in range(parts)]
         in_parallel(lambda share: keep(share, *(each[share] for each in whole)), _shares(np.arange(len(self.rows))))
 
     def _back_through(self, buffer: Array, setup: kernels.Setup, panels: Array, columns: Array) -> None:
         kernels.back(buffer, setup, columns, self._scratch(), panels)
-
-    def _slabs(self) -> list[Array]:
-        """The columns in slabs of about equal work, each thicker than what its two neighbours can reach into it."""
-        a, threads = self.columns[:, 0], thread_count()
-        farthest = (np.abs(self.setup.amplitudes) @ self.reaches).max()
-        thickness = 2 * np.ceil(farthest + abs(self.setup.stagger[0])) + 2
-        rows = np.sort(a)
-        for count in range(2 * threads, 1, -1):
-            edges = rows[np.arange(1, count) * len(rows) // count] if len(rows) else rows
-            if threads > 1 and (np.diff(edges) >= thickness).all():
-                slab = np.searchsorted(edges, a, "right")
-                return [self.columns[slab == number] for number in range(count)]
-        return [self.columns]
 
     def _batches(self, threads: int, changes: int = 1) -> list[Array]:
         """The views in equal batches, the same number for each thread."""
