@@ -11,6 +11,7 @@ from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax, irregular_breathing
 
 SID, SDD = 1000.0, 1536.0
+VIEWS, GRID = 48, Grid((200, 128, 200), 2.0)
 
 
 @dataclass
@@ -28,6 +29,11 @@ def make_case(views, shape, pitch, seconds=60.0):
     thorax = Thorax(irregular_breathing(times), "rtk")
     geometry = Geometry.circular(angles, sid=SID, sdd=SDD, shape=shape, pixel_spacing=pitch)
     return Case(thorax.scan(geometry, times=times), thorax, angles, pitch)
+
+
+def standard_case():
+    """The scan that goes with GRID."""
+    return make_case(VIEWS, (256, 256), 2.4)
 
 
 def three_modes(grid: Grid, breathing) -> Motion:

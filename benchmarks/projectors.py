@@ -1,21 +1,27 @@
 """Our projector and SART beside RTK's, on 200 × 128 × 200 voxels and 256² pixels. Exits with 1 on a missed target."""
 
 import sys
+from functools import partial
 
 import itk
 import numpy as np
 import rtk_side
-from common import make_case, print_table, three_modes, timed
+from common import GRID, VIEWS, print_table, standard_case, three_modes, timed
 
-from rtk_dynamic import Grid, rms
+from rtk_dynamic import rms
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart
-from rtk_dynamic.threads import thread_count, using_threads
+from rtk_dynamic.threads import in_parallel, thread_count, using_threads
 
-VIEWS, GRID = 48, Grid((200, 128, 200), 2.0)
 TARGETS = {"RTK and ITK: compensated SART pass": 15, "RTK: static SART pass": 5}
-OURS = "fused: compensated SART pass"
+OURS, FORWARD = "fused: compensated SART pass", "fused: moving forward projection"
+ROUNDS = 3
+# For one voxel in one view: 18 to add three modes, 19 to find the cell, 21 to interpolate, 29 for the footprint.
+OPERATIONS = 87
+# Projecting view by view must at least read the voxel and its three modes.
+BYTES = 4 + 3 * 12
+INNER_ROWS = slice(68, 188)  # these miss the volume's ends, beyond which ITK's warper reads 0 and we read the edge
 
 
 def our_work(case, volume, motion):
@@ -24,7 +30,7 @@ def our_work(case, volume, motion):
     sart = Sart(projector, backend)
     return {
         "fused: static forward projection": lambda: projector.forward(volume, still(VIEWS), views),
-        "fused: moving forward projection": lambda: projector.forward(volume, motion, views),
+        FORWARD: lambda: projector.forward(volume, motion, views),
         "fused: moving back projection": lambda: projector.back(projections, motion, views),
         OURS: lambda: sart.run(projections, motion, [1], volume),
     }
@@ -46,40 +52,47 @@ def their_work(case, volume, motion):
 
 
 def machine_limits():
-    """Single-precision flops a second in a matrix product, and bytes a second in a large copy."""
-    matrix, block = np.ones((2048, 2048), "f4"), np.ones(2**26, "f4")
-    target = block.copy()
-    return 2 * 2048**3 / timed(lambda: matrix @ matrix, 3)[0], 2 * block.nbytes / timed(
-        lambda: np.copyto(target, block), 3
-    )[0]
+    """Single-precision flops a second in a matrix product, and bytes a second in a large copy, on all threads."""
+    matrix, blocks = np.ones((2048, 2048), "f4"), np.ones((thread_count(), 2, 2**25), "f4")
+    copying = timed(lambda: in_parallel(lambda pair: np.copyto(*pair), blocks), 5)[0]
+    return 2 * 2048**3 / timed(lambda: matrix @ matrix, 5)[0], blocks.nbytes / copying
+
+
+def on_threads(count, work):
+    with using_threads(count):
+        return work()
 
 
 def main():
-    case = make_case(VIEWS, (256, 256), 2.4)
+    case = standard_case()
     volume, motion = case.thorax.volume(0, GRID, 1), three_modes(GRID, case.thorax.breathing)
     itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(thread_count())
-    ours = our_work(case, volume, motion)
-    with using_threads(None):
-        found = {name: timed(work, 3) for name, work in ours.items()}
-    with using_threads(1):
-        alone = {name: timed(work, 2)[0] for name, work in ours.items()}
-    found |= {name: timed(work) for name, work in their_work(case, volume, motion).items()}
+    ours, theirs = our_work(case, volume, motion), their_work(case, volume, motion)
+    work = {name: partial(on_threads, None, each) for name, each in ours.items()} | theirs
+    work |= {(name, 1): partial(on_threads, 1, each) for name, each in ours.items()}
+    # In turn, so that a machine whose speed drifts treats both sides alike. The median also drops the first loading.
+    rounds = [{name: timed(each)[0] for name, each in work.items()} for _ in range(ROUNDS)]
+    seconds = {name: np.median([each[name] for each in rounds]) for name in work}
+    rates = {name: VIEWS * GRID.count / seconds[name] / 1e6 for name in (*ours, *theirs)}
 
-    def milliseconds(seconds):
-        return f"{1000 * seconds / VIEWS:.1f}" if seconds else ""
+    def milliseconds(name):
+        return f"{1000 * seconds[name] / VIEWS:.1f}" if name in seconds else ""
 
     print_table(
-        ["work", f"ms a view, {thread_count()} threads", "1 thread", "million voxels a second"],
-        [
-            (name, milliseconds(seconds), milliseconds(alone.get(name)), f"{VIEWS * GRID.count / seconds / 1e6:.0f}")
-            for name, (seconds, _) in found.items()
-        ],
+        ["work", f"ms a view, {thread_count()} threads", "1 thread", "million samples a second"],
+        [(name, milliseconds(name), milliseconds((name, 1)), f"{rate:.0f}") for name, rate in rates.items()],
     )
-    fused, composed = (np.array(found[f"{who}: moving forward projection"][1]) for who in ("fused", "RTK and ITK"))
-    print(f"The two moving forward projections differ by {rms(fused - composed) / rms(composed):.2%}.")
+    fused, composed = (
+        np.array(work[name]())[:, INNER_ROWS] for name in (FORWARD, "RTK and ITK: moving forward projection")
+    )
+    print(f"The two moving forward projections differ by {rms(fused - composed) / rms(composed):.3%}.")
     flops, traffic = machine_limits()
-    print(f"A matrix product reaches {flops / 1e9:.0f} Gflop/s, and one thread copies {traffic / 1e9:.1f} GB/s.")
-    ratios = {name: found[name][0] / found[OURS][0] for name in TARGETS}
+    for limit, ceiling in (
+        (f"A matrix product reaches {flops / 1e9:.0f} Gflop/s", flops / OPERATIONS / 1e6),
+        (f"A copy reaches {traffic / 1e9:.0f} GB/s", traffic / BYTES / 1e6),
+    ):
+        print(f"{limit}: {ceiling:.0f} million samples a second, of which forward has {rates[FORWARD] / ceiling:.0%}.")
+    ratios = {name: seconds[name] / seconds[OURS] for name in TARGETS}
     for name, ratio in ratios.items():
         print(f"Our pass is {ratio:.1f} times as fast as '{name}'; the target is {TARGETS[name]}.")
     return any(ratios[name] < target for name, target in TARGETS.items())
