@@ -9,14 +9,18 @@ import rtk_side
 from common import GRID, VIEWS, print_table, standard_case, three_modes, timed
 
 from rtk_dynamic import rms
+from rtk_dynamic.grid import resample
 from rtk_dynamic.motion.model import still
+from rtk_dynamic.pipeline.schedule import Request
+from rtk_dynamic.pipeline.turning_scan import survey
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart
 from rtk_dynamic.threads import in_parallel, thread_count, using_threads
 
 TARGETS = {"RTK and ITK: compensated SART pass": 15, "RTK: static SART pass": 5}
 OURS, FORWARD = "fused: compensated SART pass", "fused: moving forward projection"
-ROUNDS = 3
+WITHOUT_AIR = "fused: the same pass, skipping air"  # as every preset runs it; the targets are held without this help
+ROUNDS, SECONDS_EACH = 3, 6
 # For one voxel in one view: 18 to add three modes, 19 to find the cell, 21 to interpolate, 29 for the footprint.
 OPERATIONS = 87
 # Projecting view by view must at least read the voxel and its three modes.
@@ -28,11 +32,15 @@ def our_work(case, volume, motion):
     backend, views, projections = backend_named("fused"), np.arange(VIEWS), case.scan.projections
     projector = backend(case.scan.geometry, GRID)
     sart = Sart(projector, backend)
+    carved, matter = survey(Request(case.scan, backend, GRID.spacing, GRID.size, None, False)).support
+    support = resample(matter.astype("f4"), carved, GRID) > 0.5
+    skipping = Sart(backend(case.scan.geometry, GRID, support=support), backend, support=support)
     return {
         "fused: static forward projection": lambda: projector.forward(volume, still(VIEWS), views),
         FORWARD: lambda: projector.forward(volume, motion, views),
         "fused: moving back projection": lambda: projector.back(projections, motion, views),
         OURS: lambda: sart.run(projections, motion, [1], volume),
+        WITHOUT_AIR: lambda: skipping.run(projections, motion, [1], volume),
     }
 
 
@@ -63,6 +71,14 @@ def on_threads(count, work):
         return work()
 
 
+def mean_seconds(work):
+    """Short work is repeated, or one busy moment of the machine would decide it."""
+    seconds = []
+    while sum(seconds) < SECONDS_EACH:
+        seconds.append(timed(work)[0])
+    return np.mean(seconds)
+
+
 def main():
     case = standard_case()
     volume, motion = case.thorax.volume(0, GRID, 1), three_modes(GRID, case.thorax.breathing)
@@ -71,7 +87,7 @@ def main():
     work = {name: partial(on_threads, None, each) for name, each in ours.items()} | theirs
     work |= {(name, 1): partial(on_threads, 1, each) for name, each in ours.items()}
     # In turn, so that a machine whose speed drifts treats both sides alike. The median also drops the first loading.
-    rounds = [{name: timed(each)[0] for name, each in work.items()} for _ in range(ROUNDS)]
+    rounds = [{name: mean_seconds(each) for name, each in work.items()} for _ in range(ROUNDS)]
     seconds = {name: np.median([each[name] for each in rounds]) for name in work}
     rates = {name: VIEWS * GRID.count / seconds[name] / 1e6 for name in (*ours, *theirs)}
 
@@ -92,10 +108,10 @@ def main():
         (f"A copy reaches {traffic / 1e9:.0f} GB/s", traffic / BYTES / 1e6),
     ):
         print(f"{limit}: {ceiling:.0f} million samples a second, of which forward has {rates[FORWARD] / ceiling:.0%}.")
-    ratios = {name: seconds[name] / seconds[OURS] for name in TARGETS}
-    for name, ratio in ratios.items():
-        print(f"Our pass is {ratio:.1f} times as fast as '{name}'; the target is {TARGETS[name]}.")
-    return any(ratios[name] < target for name, target in TARGETS.items())
+    for name, target in TARGETS.items():
+        ratio, skipping = seconds[name] / seconds[OURS], seconds[name] / seconds[WITHOUT_AIR]
+        print(f"Against '{name}': {ratio:.1f} times as fast, and {skipping:.1f} skipping air. The target is {target}.")
+    return any(seconds[name] / seconds[OURS] < target for name, target in TARGETS.items())
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 from itertools import combinations
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import ndimage
 
 from rtk_dynamic.projectors.fused.sharing import rounds_of_tiles
+from rtk_dynamic.threads import in_parallel, thread_count, using_threads
 
 DISC = np.argwhere(np.hypot(*np.mgrid[-60:60, -60:60]) < 58)
 KERNEL = """
@@ -20,6 +22,30 @@ def whole():
 
 print(whole(), sum(whole.stats.cache_hits.values()))
 """
+
+
+def test_as_many_jobs_run_at_once_as_there_are_threads():
+    together = threading.Barrier(5, timeout=60)
+
+    def work(job):
+        together.wait()
+        return job, threading.get_ident(), thread_count()
+
+    with using_threads(5):
+        jobs, workers, within = zip(*in_parallel(work, range(20)), strict=True)
+        assert jobs == tuple(range(20)) and len(set(workers)) == 5 and set(within) == {1} and thread_count() == 5
+
+
+@pytest.mark.parametrize("in_caller", [False, True])
+def test_a_failure_in_any_thread_reaches_the_caller(in_caller):
+    together, caller = threading.Barrier(2, timeout=60), threading.get_ident()
+
+    def work(job):
+        together.wait()
+        return [][0] if (threading.get_ident() == caller) == in_caller else job
+
+    with using_threads(2), pytest.raises(IndexError):
+        in_parallel(work, range(2))
 
 
 def written_by(columns, reach):

@@ -1,10 +1,12 @@
 """Sharing work between cores. Compiled kernels release the GIL, so plain threads are enough."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -41,13 +43,47 @@ def using_threads(count: int | None) -> Iterator[None]:
 
 
 def in_parallel(work: Callable[[Job], Answer], jobs: Iterable[Job]) -> list[Answer]:
-    """`work` applied to each job, in order."""
-    jobs = list(jobs)
-    workers = min(thread_count(), len(jobs))
-    if workers <= 1:
-        return [work(job) for job in jobs]
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(work, jobs))
+    """`work` applied to each job, in order. Each job has one thread to itself."""
+    waiting, threads = deque(enumerate(jobs)), thread_count()
+    if min(threads, len(waiting)) <= 1:
+        return [work(job) for _, job in waiting]
+    answers: dict[int, Answer] = {}
+
+    def take_jobs() -> None:
+        token = _chosen.set(1)
+        try:
+            for number, job in _taken_from(waiting):
+                answers[number] = work(job)
+        finally:
+            waiting.clear()  # after a failure, nothing more is begun
+            _chosen.reset(token)
+
+    # The caller works too, so a helper that is slow to wake holds nothing up.
+    helpers = [_helpers(threads - 1).submit(take_jobs) for _ in range(min(threads, len(waiting)) - 1)]
+    try:
+        take_jobs()
+    finally:
+        begun = [helper for helper in helpers if not helper.cancel()]
+        wait(begun)
+    for helper in begun:
+        helper.result()
+    return [answers[number] for number in range(len(answers))]
+
+
+def _taken_from(waiting: deque[Job]) -> Iterator[Job]:
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()
+
+
+@cache
+def _helpers(count: int) -> ThreadPoolExecutor:
+    """Kept between calls: on a busy virtual machine, starting a thread takes milliseconds."""
+    return ThreadPoolExecutor(count, "rtk-dynamic")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
 def in_slabs(work: Callable[[slice], object], volume: Array) -> None:

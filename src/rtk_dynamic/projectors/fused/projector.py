@@ -134,7 +134,8 @@ class _Job:
             return nodes, part
 
         # More parts than threads, because some parts lie outside most views.
-        for nodes, part in in_parallel(work, filter(len, np.array_split(self.columns, 4 * thread_count()))):
+        parts = np.array_split(self.columns, min(len(self.rows), 4) * thread_count())
+        for nodes, part in in_parallel(work, filter(len, parts)):
             total[nodes] += part
         return total
 
