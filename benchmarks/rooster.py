@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 from rtk_dynamic import Grid, reconstruct, rms
 from rtk_dynamic.phantoms.anatomy import TISSUE
 
-GRID = Grid((72, 60, 52), 5.0)
+GRID = Grid((60, 50, 44), 6.0)
 FRAMES, GAMMA = 8, (5e-5, 2e-4)
 
 
@@ -20,7 +20,7 @@ def true_phases(breathing):
 
 
 def main():
-    case = make_case(240, (48, 80), 7.0)
+    case = make_case(120, (40, 66), 8.5, seconds=40.0)
     breathing, points = case.thorax.breathing, GRID.points()
     lungs = (np.abs(points - [0, -5, 0]) < [135, 85, 80]).all(-1)
     frames = np.argsort(breathing)[(np.array([0.05, 0.55, 0.95]) * len(breathing)).astype(int)].tolist()
