@@ -108,6 +108,18 @@ def select(geometry: Geometry, views: Array | slice) -> Geometry:
     return Geometry(g.source[views], g.first_pixel[views], g.column_step[views], g.row_step[views], g.shape, g.parallel)
 
 
+def cropped(geometry: Geometry, rows: slice, columns: slice) -> Geometry:
+    """A part of the panel."""
+    down, across = range(geometry.shape[0])[rows], range(geometry.shape[1])[columns]
+    return replace(geometry, first_pixel=pixel_positions(geometry, down[0], across[0]), shape=(len(down), len(across)))
+
+
+def transposed(geometry: Geometry) -> Geometry:
+    """The same rays with rows and columns exchanged."""
+    g = geometry
+    return replace(g, column_step=g.row_step, row_step=g.column_step, shape=(g.shape[1], g.shape[0]))
+
+
 def transformed(geometry: Geometry, matrix: ArrayLike, shift: ArrayLike = 0.0) -> Geometry:
     """The same rays in the coordinates x' = matrix · x + shift: one map for all views, or one for each."""
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, frozen
+from .beam import Beam
 from .errors import InputError
 from .geometry import Geometry
 
@@ -18,6 +19,9 @@ class Scan:
     `times` are seconds, where known. `frame_of_reference` names the geometry's axes: "lps" for the patient's,
     "rtk" for RTK's fixed ones. `warnings` say what was doubtful or dropped in reading. `facts` say what was
     understood of the files, as plain JSON values without patient details.
+
+    A scan with a `beam` is as the scanner measured it, and is corrected by default. `weights`, from 0 to 1 and shaped
+    like the projections, say how much each ray counts; `correct_projections` makes them.
     """
 
     projections: Array
@@ -27,6 +31,8 @@ class Scan:
     frame_of_reference: str = "rtk"
     warnings: tuple[str, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
+    beam: Beam | None = None
+    weights: Array | None = None
 
     def __post_init__(self) -> None:
         projections = frozen(self.projections, "projections", (None, *self.geometry.shape), np.float32)
@@ -37,6 +43,13 @@ class Scan:
         object.__setattr__(self, "facts", dict(self.facts))
         if self.times is not None:
             object.__setattr__(self, "times", frozen(self.times, "times", (len(projections),)))
+        if self.beam is not None and not isinstance(self.beam, Beam):
+            raise InputError(f"beam must be a Beam, not a {type(self.beam).__name__}")
+        if self.weights is not None:
+            weights = frozen(self.weights, "weights", projections.shape, np.float32)
+            if weights.min() < 0 or not 0 < weights.max() <= 1:
+                raise InputError("weights must be from 0 to 1, and not all 0")
+            object.__setattr__(self, "weights", weights)
         if self.frame_of_reference not in ("lps", "rtk"):
             raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {self.frame_of_reference!r}")
 

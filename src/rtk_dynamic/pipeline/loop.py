@@ -12,10 +12,10 @@ from ..arrays import Array
 from ..grid import resample
 from ..motion.model import Motion
 from ..projectors.interface import Backend
+from ..pyramid import binned_geometry, binned_projections
 from ..scan import Scan
 from .checkpoint import Checkpoint
 from .cost import Progress, level_work
-from .pyramid import binned_geometry, binned_projections
 from .schedule import Level, Stage
 
 

@@ -10,9 +10,9 @@ from ..geometry import Geometry, select
 from ..grid import Grid, aligned
 from ..motion.poses import RigidBodies
 from ..orbit import pixel_size
+from ..pyramid import binned_geometry, binned_projections, binning
 from ..sweep import Sweep, crossing, sweep_of
 from .extent import filling, output_grid
-from .pyramid import binned_geometry, binned_projections, binning
 from .schedule import Request
 
 THICKNESS, SLICE = 40.0, 1.0  # mm, unless the user says otherwise

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..defects import faulty_pixels, fill, sample_frames
+from ..corrections.defects import faulty_pixels, fill, sample_frames
 from ..errors import InputError
 from ..grid import Grid, aligned
 from ..orbit import FULL_TURN, Orbit, orbit_of, pixel_size
+from ..pyramid import binned_geometry, binned_projections, binning
 from ..scan import Scan
 from .extent import air_level, around, field_of_view, filling, hull, output_grid, reach_of_rays
-from .pyramid import binned_geometry, binned_projections, binning
 from .schedule import Level, Request, Solver, Stage
 
 FEWEST_VIEWS = 12

@@ -26,7 +26,7 @@ class Sart:
     converges like that many single views; this needs an arc of 180° or more. With `sharp`, R also makes up for the
     projector's blur, so that the finest detail needs one or two passes and not five; it is not meant for many passes.
     With `warm`, the start is a good volume already; larger subsets then do as well, and update it less often.
-    Outside `support` the volume stays empty.
+    Outside `support` the volume stays empty. `weights` [view, row, column], at most 1, lessen a ray's part in R.
     """
 
     def __init__(
@@ -35,6 +35,7 @@ class Sart:
         backend: Backend,
         *,
         support: Array | None = None,
+        weights: Array | None = None,
         subset_size: int = 16,
         ramp: bool = True,
         sharp: bool = False,
@@ -46,13 +47,16 @@ class Sart:
         if warm and ramp:
             subset_size = int(np.clip(len(geometry) // 11, subset_size, 64))
         self.subsets = ordered_subsets(len(geometry), subset_size)
-        weights = offset_weights(orbit)
+        redundancy = offset_weights(orbit)
         self._ray_scale = scale = ray_lengths(geometry, grid)
-        np.sqrt(np.divide(weights, np.maximum(scale, max(grid.spacing), out=scale), out=scale), out=scale)
+        np.divide(redundancy, np.maximum(scale, max(grid.spacing), out=scale), out=scale)
+        if weights is not None:
+            scale *= weights
+        np.sqrt(scale, out=scale)
         # In the projector's own memory order, which every later volume inherits.
         self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
         self._voxel_scale[...] = (1 if support is None else support) / coverage(
-            backend, geometry, grid, weights, self.subsets
+            backend, geometry, grid, redundancy, self.subsets
         )
         self._across = orbit.across
         count, pitch = geometry.shape[orbit.across - 1], pixel_size(geometry)[orbit.across - 1]

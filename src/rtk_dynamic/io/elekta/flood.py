@@ -1,31 +1,22 @@
 """I0, the intensity of a ray through air: from the INI files' flood field, or from the frames themselves."""
 
 import math
-import re
-from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..privacy import naming
-from ..text import number, read_text
-from .names import entry, resembles, restored
 from .pixels import FULL_SCALE, SATURATED
-
-_FLOODS = {"F0": "Open", "F1": "Filter"}
-_KEYS = ["KVFilter", "TubeMA", "TubeKVLength"]
-_KEYS += [f"FloodImage{flood}{part}" for flood in _FLOODS.values() for part in ("Norm", "MA", "MS")]
+from .settings import FLOODS, Settings
 
 
-def choose_i0(folder: Path, given: float | None, samples: Array) -> tuple[float, str, list[str]]:
+def choose_i0(settings: Settings, given: float | None, samples: Array) -> tuple[float, str, list[str]]:
     """I0, where it came from, and warnings. `samples` are stored values [frame, row, column]; 0 asks to estimate."""
     air, saturated = air_level(samples)
     try:
         if given == 0:
             raise InputError("as asked")
-        i0, source = (given, "given") if given else (flood_i0(folder), "INI files")
+        i0, source = (given, "given") if given else (flood_i0(settings), "INI files")
         if not given and not air / 2 < i0 < air * 200:
             raise InputError(f"the INI files give {i0:.0f}, which the frames rule out")
     except InputError as cause:
@@ -55,55 +46,9 @@ def air_level(samples: Array) -> tuple[float, bool]:
     return float(level), False
 
 
-def flood_i0(folder: Path) -> float:
+def flood_i0(settings: Settings) -> float:
     """The flood field's level, scaled from its exposure to the scan's. InputError says why there is none."""
-    places = [place for place in (entry(folder, "Reconstruction"), folder) if place and place.is_dir()]
-    with naming(folder):
-        files = [file for place in places for file in sorted(place.iterdir()) if _is_ini(file)]
-    if not files:
-        raise InputError("there is no INI file")
-    stated: dict[str, set[float | str]] = defaultdict(set)
-    unreadable = None
-    for file in files:
-        try:
-            for key, text in _settings(file):
-                stated[key].add(number(text) or text.upper())
-        except InputError as error:
-            unreadable = error
-
-    def setting(key: str) -> float | str:
-        if len(stated[key]) > 1:
-            raise InputError(f"the INI files disagree on {key}")
-        if not stated[key]:
-            raise unreadable or InputError(f"no INI file gives {key}")
-        return next(iter(stated[key]))
-
-    def positive(key: str) -> float:
-        if isinstance(value := setting(key), str) or not 1e-6 < value < 1e12:
-            raise InputError(f"{key} in the INI files is not a positive number")
-        return value
-
-    if (flood := _FLOODS.get(str(setting("KVFilter")))) is None:
+    if (flood := FLOODS.get(str(settings.value("KVFilter")))) is None:
         raise InputError("KVFilter in the INI files is neither F0 nor F1")
-    norm, flood_ma, flood_ms = (positive(f"FloodImage{flood}{part}") for part in ("Norm", "MA", "MS"))
-    return norm * positive("TubeMA") * positive("TubeKVLength") / (flood_ma * flood_ms)
-
-
-def _is_ini(file: Path) -> bool:
-    return file.name.lower().endswith((".ini", ".ini.xvi")) and not file.name.startswith(".")
-
-
-def _settings(file: Path) -> list[tuple[str, str]]:
-    """The wanted keys of the section RECONSTRUCTION, as often as they come. Lines that make no sense are passed."""
-    with naming(file):
-        lines = read_text(file).split("\n")
-    pairs, inside = [], False
-    for line in lines:
-        if heading := re.match(r"\s*\[([^\]]*)\]", line):
-            inside = resembles(heading[1].strip().lower(), "reconstruction")
-        elif inside and not line.lstrip().startswith((";", "#")):
-            key, _, text = line.partition("=")
-            if text := re.split("[;#]", text)[0].strip().strip("\"'"):
-                pairs.append((key.strip().lower(), text))
-    found = restored({key for key, _ in pairs}, [key.lower() for key in _KEYS])
-    return [(name, text) for name in _KEYS for key, text in pairs if found.get(name.lower()) == key]
+    norm, flood_ma, flood_ms = (settings.positive(f"FloodImage{flood}{part}") for part in ("Norm", "MA", "MS"))
+    return norm * settings.positive("TubeMA") * settings.positive("TubeKVLength") / (flood_ma * flood_ms)

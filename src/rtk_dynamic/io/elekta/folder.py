@@ -1,12 +1,14 @@
 """An XVI folder as a scan, in RTK's axes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array
-from ...defects import faulty_pixels, sample_frames
+from ...beam import VOLTAGES, Beam
+from ...corrections.defects import faulty_pixels, sample_frames
 from ...errors import InputError
 from ...geometry import Geometry, select
 from ...scan import Scan
@@ -19,6 +21,7 @@ from .frames import Frame, FrameList
 from .his import PANEL_MM, read_his
 from .joining import Acquisition, acquisition
 from .pixels import FULL_SCALE, NO_SIGNAL, SATURATED, Converter, line_integrals
+from .settings import Settings
 
 _SID_MM, _SDD_MM = 1000, 1536
 _BORDER = 4  # pixels that are dropped at each edge, as RTK does
@@ -49,7 +52,8 @@ def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan
     )
 
     samples = np.array([_stored(found, kept[k]) for k in sample_frames(len(kept))])
-    i0, i0_source, i0_warnings = choose_i0(folder, i0, samples)
+    settings = Settings(folder)
+    i0, i0_source, i0_warnings = choose_i0(settings, i0, samples)
     faulty = faulty_pixels(line_integrals(samples, i0), geometry, samples[0] <= SATURATED)
     convert = Converter(i0, spacing[0] * _SID_MM / _SDD_MM, faulty)
     for projection, seq in zip(projections, kept, strict=True):
@@ -69,7 +73,19 @@ def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan
         "saturated_percent": round(100 * convert.saturated / projections.size, 2),
     }
     warnings = (*found.warnings, *found.dropped(), *i0_warnings, *_pixel_warnings(convert, projections), *time_warnings)
-    return Scan(projections, geometry, times=times, warnings=warnings, facts=facts)
+    beam = _beam(settings, found.listing.facts.get("kV"), convert.limit)
+    return Scan(projections, geometry, times=times, warnings=warnings, facts=facts, beam=beam)
+
+
+def _beam(settings: Settings, listed_kv: float | None, saturation: float) -> Beam:
+    voltages = (kv for kv in (listed_kv, settings.get("TubeKV")) if isinstance(kv, float))
+    collimator = str(settings.get("CollimatorName"))
+    return Beam(
+        kv=next((kv for kv in voltages if VOLTAGES[0] <= kv <= VOLTAGES[1]), None),
+        bow_tie={"F0": False, "F1": True}.get(str(settings.get("KVFilter"))),
+        collimator=collimator if re.fullmatch(r"[SML]\d\d?", collimator) else None,
+        saturation=saturation,
+    )
 
 
 def _panel(frames: list[Frame]) -> Geometry:

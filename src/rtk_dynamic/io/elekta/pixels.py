@@ -1,16 +1,16 @@
 """From stored values to line integrals, with dead and saturated pixels repaired."""
 
 from dataclasses import dataclass
-from math import ceil, log, sqrt
+from math import log
 
 import numpy as np
 
 from ...arrays import Array
-from ...defects import count_near, fill, squares_around
+from ...corrections.defects import count_near, fill, squares_around
+from ...corrections.saturation import fade_to_air
 
 FULL_SCALE = 65536  # the intensity is this minus the stored value
 SATURATED, NO_SIGNAL = 1, 65535  # stored values up to the first, and the second, are no measurements
-_WATER, _BODY_RADIUS_MM = 0.019, 150
 _LOG_INTENSITY = np.log(np.minimum(FULL_SCALE - np.arange(FULL_SCALE), FULL_SCALE - 1))
 
 
@@ -27,9 +27,14 @@ class Converter:
     def __post_init__(self) -> None:
         self._table = line_integrals(np.arange(FULL_SCALE), self.i0)
 
+    @property
+    def limit(self) -> float:
+        """The line integral at which the panel saturates."""
+        return float(self._table[0])
+
     def __call__(self, stored: Array) -> Array:
         """Line integrals [row, column]."""
-        values, limit = self._table.take(stored), float(self._table[0])
+        values, limit = self._table.take(stored), self.limit
         if stored.min() > SATURATED and stored.max() < NO_SIGNAL and not self.faulty.any():
             return values
         bright, silent = (stored <= SATURATED) & ~self.faulty, stored == NO_SIGNAL
@@ -38,7 +43,7 @@ class Converter:
         dead = (silent & ~air) | self.faulty
         dead |= _hot(values, bright, dead, limit)
         clipped = (bright | air) & ~dead
-        _fade_to_air(values, clipped, max(limit, 0), self.pitch)
+        fade_to_air(values, clipped, max(limit, 0), self.pitch)
         fill(values, dead)
         self.repaired += int(np.count_nonzero(dead))
         self.saturated += int(np.count_nonzero(clipped))
@@ -70,12 +75,3 @@ def _silent_air(values: Array, silent: Array, limit: float) -> Array:
     rim = np.bincount(beside, values[~silent], count + 1) / np.maximum(np.bincount(beside, minlength=count + 1), 1)
     outer = np.unique(np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
     return np.isin(labels, outer[(outer > 0) & (rim[outer] < max(limit, 0) + 2.5)])
-
-
-def _fade_to_air(values: Array, clipped: Array, limit: float, pitch: float) -> None:
-    """A saturated ray's line integral is between 0 and `limit`. Let it fall as at the edge of a water cylinder."""
-    width = (limit / _WATER) ** 2 / (8 * _BODY_RADIUS_MM)  # the depth at which the cylinder's chord reaches the limit
-    for step in range(ceil(min(width / pitch, 64))):
-        values[clipped] = limit * sqrt(max(1 - (step + 0.5) * pitch / width, 0))
-        clipped = count_near(clipped) == 9
-    values[clipped] = 0

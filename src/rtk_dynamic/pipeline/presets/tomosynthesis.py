@@ -17,8 +17,8 @@ from ...estimation.pose_step import free_steps
 from ...motion.model import Motion, still
 from ...motion.poses import Kinematics, RigidBodies, SmoothSheets
 from ...orbit import pixel_size
+from ...pyramid import binning
 from ..pose_estimator import PoseSearch
-from ..pyramid import binning
 from ..schedule import Level, Request, Schedule, Solver, Stage
 from ..sirt_solver import SirtSolver
 from ..slab import Slab, slab_of

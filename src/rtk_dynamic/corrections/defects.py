@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Array
-from .geometry import Geometry, central_rays, projection_matrices
+from ..arrays import Array
+from ..geometry import Geometry, central_rays, projection_matrices
 
 SAMPLES = 24  # frames that are enough to judge the pixels by
 

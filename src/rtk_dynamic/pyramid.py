@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
-from ..geometry import Geometry, pixel_positions
-from ..orbit import pixel_size
-from ..threads import in_parallel
+from .arrays import Array
+from .geometry import Geometry, pixel_positions
+from .orbit import pixel_size
+from .threads import in_parallel
 
 
 def binning(geometry: Geometry, voxel: float) -> tuple[int, int]:
@@ -17,10 +17,15 @@ def binning(geometry: Geometry, voxel: float) -> tuple[int, int]:
     return int(rows), int(columns)
 
 
+def bin_centres(count: int, factor: int) -> Array:
+    """The middles of the bins of `binned_geometry` along one side, in pixels."""
+    return count % factor // 2 + (factor - 1) / 2 + factor * np.arange(count // factor)
+
+
 def binned_geometry(geometry: Geometry, factors: tuple[int, int]) -> Geometry:
     """Pixels that do not fill a bin are dropped, equally at both ends."""
     (rows, columns), (down, across) = geometry.shape, factors
-    first = pixel_positions(geometry, rows % down // 2 + (down - 1) / 2, columns % across // 2 + (across - 1) / 2)
+    first = pixel_positions(geometry, bin_centres(rows, down)[0], bin_centres(columns, across)[0])
     return replace(
         geometry,
         first_pixel=first,
@@ -33,7 +38,7 @@ def binned_geometry(geometry: Geometry, factors: tuple[int, int]) -> Geometry:
 def binned_projections(projections: Array, factors: tuple[int, int], blur: float = 0.0) -> Array:
     """Means over bins, after a Gaussian filter whose standard deviation is `blur` bins."""
     if factors == (1, 1) and not blur:
-        return projections
+        return projections.astype(np.float32, copy=False)
     down, across = (_bin_matrix(n, factor, blur) for n, factor in zip(projections.shape[1:], factors, strict=True))
     chunks = np.array_split(projections, -(-len(projections) // 32))
     return np.concatenate(in_parallel(lambda chunk: down @ chunk @ across.T, chunks))

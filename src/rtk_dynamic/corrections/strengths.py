@@ -1,0 +1,39 @@
+"""The numbers that differ from one imager to the next, and what is believed of each before a scan is seen."""
+
+from typing import NamedTuple
+
+Strengths = dict[str, float]
+
+
+class Prior(NamedTuple):
+    """A strength is `usual` ± `deviation` where its `effect` is present, and 0 where it is not."""
+
+    effect: str
+    usual: float
+    deviation: float
+    least: float
+    most: float
+
+
+GLARE, LAG = ("glare_near", "glare_middle", "glare_far"), ("lag_fast", "lag_middle", "lag_slow")
+
+PRIORS = {
+    # ln of the signal in air over the flood field, in the first frame.
+    "gain": Prior("output", 0.0, 0.03, -1, 1),
+    # Factors on the transported scatter: overall, and at the panel's sides and ends over its middle.
+    "scatter": Prior("scatter", 1.0, 0.15, 0, 3),
+    "scatter_across": Prior("scatter", 0.0, 0.05, -0.5, 0.5),
+    "scatter_along": Prior("scatter", 0.0, 0.05, -0.5, 0.5),
+    "hardening": Prior("hardening", 1.0, 0.02, 0, 2),
+    # Shares of the signal. 8 to 10% lies in the tails (Poludniowski et al. 2011).
+    "glare_near": Prior("glare", 0.04, 0.025, 0, 0.15),
+    "glare_middle": Prior("glare", 0.03, 0.025, 0, 0.15),
+    "glare_far": Prior("glare", 0.01, 0.015, 0, 0.15),
+    # Shares of the signal, which make 2.2% in the next frame; XVI's own settings say 2.5%.
+    "lag_fast": Prior("lag", 0.03, 0.015, 0, 0.15),
+    "lag_middle": Prior("lag", 0.03, 0.02, 0, 0.15),
+    "lag_slow": Prior("lag", 0.01, 0.015, 0, 0.15),
+    # ln of the warm panel's gain over the cold one's; 6.7% has been seen.
+    "warming": Prior("warming", 0.03, 0.04, -0.2, 0.3),
+}
+BEHIND_A_GRID = Prior("scatter", 0.35, 0.2, 0, 3)

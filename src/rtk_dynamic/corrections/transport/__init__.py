@@ -1,0 +1,1 @@
+"""Photon transport through water and bone, by Monte Carlo with forced detection."""
