@@ -7,9 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .beam import Beam
     from .errors import InputError
     from .estimation.meshing import lung_mesh
     from .filters.compensation import AnalyticCompensationFilter
+    from .filters.correction import ProjectionCorrectionFilter
     from .filters.functions import (
         analytic_compensation_filter,
         dynamic_reconstruction_filter,
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
         motion_compensated_reconstruction_filter,
         motion_forward_projection_filter,
         optical_flow_reconstruction_filter,
+        projection_correction_filter,
         projection_dvc_filter,
         rigid_motion_reconstruction_filter,
         warp_to_frame_filter,
@@ -40,9 +43,12 @@ if TYPE_CHECKING:
     from .filters.thorax import DynamicReconstructionFilter, ProjectionDVCFilter
     from .geometry import Geometry
     from .grid import Grid
+    from .imager import Imager
     from .io.flat_field import flat_field
     from .io.geometry_file import write_corrected_geometry, write_geometry
     from .io.given_motion import read_motion
+    from .io.hounsfield import to_hounsfield
+    from .io.imager_file import read_imager, write_imager
     from .io.images import read_image, write_image
     from .io.meshes import read_mesh, write_mesh
     from .io.points import read_points
@@ -56,6 +62,7 @@ if TYPE_CHECKING:
     from .motion.tetrahedra import Mesh
     from .pipeline.api import estimate_motion, reconstruct
     from .pipeline.compensation import compensate
+    from .pipeline.correcting import calibrate, correct_projections
     from .pipeline.operator import projection_operator
     from .pipeline.residuals import residuals
     from .pipeline.result import Result
@@ -66,23 +73,28 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AnalyticCompensationFilter",
+    "Beam",
     "DynamicReconstructionFilter",
     "DynamicTomosynthesisFilter",
     "Geometry",
     "Grid",
+    "Imager",
     "InputError",
     "Mesh",
     "Motion",
     "MotionCompensatedReconstructionFilter",
     "MotionForwardProjectionFilter",
     "OpticalFlowReconstructionFilter",
+    "ProjectionCorrectionFilter",
     "ProjectionDVCFilter",
     "Result",
     "RigidMotionReconstructionFilter",
     "Scan",
     "WarpToFrameFilter",
     "analytic_compensation_filter",
+    "calibrate",
     "compensate",
+    "correct_projections",
     "dynamic_reconstruction_filter",
     "dynamic_tomosynthesis_filter",
     "edge_rise",
@@ -100,9 +112,11 @@ __all__ = [
     "motion_to_itk_field",
     "motion_to_itk_transform",
     "optical_flow_reconstruction_filter",
+    "projection_correction_filter",
     "projection_dvc_filter",
     "projection_operator",
     "read_image",
+    "read_imager",
     "read_mesh",
     "read_motion",
     "read_points",
@@ -114,11 +128,13 @@ __all__ = [
     "rigid_motion_reconstruction_filter",
     "rms",
     "smallest_jacobian",
+    "to_hounsfield",
     "tomosynthesis_geometry",
     "warp_to_frame_filter",
     "write_corrected_geometry",
     "write_geometry",
     "write_image",
+    "write_imager",
     "write_mesh",
     "write_result",
     "write_scan",
@@ -127,23 +143,28 @@ __all__ = [
 # Names load on first use, so that `--help` does not wait for NumPy, Numba or ITK.
 _HOMES = {
     "AnalyticCompensationFilter": "filters.compensation",
+    "Beam": "beam",
     "DynamicReconstructionFilter": "filters.thorax",
     "DynamicTomosynthesisFilter": "filters.presets",
     "Geometry": "geometry",
     "Grid": "grid",
+    "Imager": "imager",
     "InputError": "errors",
     "Mesh": "motion.tetrahedra",
     "Motion": "motion.model",
     "MotionCompensatedReconstructionFilter": "filters.known_motion",
     "MotionForwardProjectionFilter": "filters.known_motion",
     "OpticalFlowReconstructionFilter": "filters.presets",
+    "ProjectionCorrectionFilter": "filters.correction",
     "ProjectionDVCFilter": "filters.thorax",
     "Result": "pipeline.result",
     "RigidMotionReconstructionFilter": "filters.presets",
     "Scan": "scan",
     "WarpToFrameFilter": "filters.known_motion",
     "analytic_compensation_filter": "filters.functions",
+    "calibrate": "pipeline.correcting",
     "compensate": "pipeline.compensation",
+    "correct_projections": "pipeline.correcting",
     "dynamic_reconstruction_filter": "filters.functions",
     "dynamic_tomosynthesis_filter": "filters.functions",
     "edge_rise": "metrics",
@@ -161,9 +182,11 @@ _HOMES = {
     "motion_to_itk_field": "filters.motions",
     "motion_to_itk_transform": "filters.motions",
     "optical_flow_reconstruction_filter": "filters.functions",
+    "projection_correction_filter": "filters.functions",
     "projection_dvc_filter": "filters.functions",
     "projection_operator": "pipeline.operator",
     "read_image": "io.images",
+    "read_imager": "io.imager_file",
     "read_mesh": "io.meshes",
     "read_motion": "io.given_motion",
     "read_points": "io.points",
@@ -175,11 +198,13 @@ _HOMES = {
     "rigid_motion_reconstruction_filter": "filters.functions",
     "rms": "metrics",
     "smallest_jacobian": "metrics",
+    "to_hounsfield": "io.hounsfield",
     "tomosynthesis_geometry": "sweep",
     "warp_to_frame_filter": "filters.functions",
     "write_corrected_geometry": "io.geometry_file",
     "write_geometry": "io.geometry_file",
     "write_image": "io.images",
+    "write_imager": "io.imager_file",
     "write_mesh": "io.meshes",
     "write_result": "io.results",
     "write_scan": "io.rtk_scans",
