@@ -1,5 +1,6 @@
 """Results made from the phantom's truth and tiny scans, for the tests of what is written."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,7 @@ from rtk_dynamic import Grid, Motion, Result
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.thorax import Thorax, irregular_breathing
 
-TINY = ["--spacing", "16", "--quality", "fast"]
+TINY = ["--spacing", "16", "--quality", "fast", "--corrections", "none"]
 
 
 @cache
@@ -38,12 +39,30 @@ def thorax_result(spacing=(8.0, 7.0, 6.0)):
     return Result(grid, exhale, (exhale + inhale) / 2, motion, times=times, frame_of_reference="lps", metrics=metrics)
 
 
+def with_corrections(result, **changes):
+    """As if its beam had been corrected. The water is not its soft tissue's 0.019, so an estimate would show."""
+    record = {
+        "applied": ["scatter", "hardening"],
+        "energy_kev": 70.0,
+        "water_per_mm": 0.02,
+        "values": {
+            "scatter": {"value": 0.93, "source": "fitted", "deviation": 0.04},
+            "bow_tie_mm": {"value": list(range(3, 14)), "source": "assumed"},
+        },
+        "rays": {"saturated_percent": 12.5, "lit_rows": [4, 36]},
+    }
+    return replace(result, metrics=result.metrics | {"corrections": record | changes})
+
+
 def write_tiny_scan(folder, seed=0):
-    """An XVI export of 64 frames of 48 × 48 pixels, with breaths deep enough to be found in so few."""
+    """An XVI export of 64 frames of 48 × 48 pixels, with breaths deep enough to be found in so few.
+
+    Its projections are ideal, so it states no voltage.
+    """
     angles = np.arange(64) * 360 / 64 - 180
     thorax = Thorax(2.5 * irregular_breathing(np.arange(64) * 0.4, seed=seed))
     scan = thorax.scan(xvi_geometry(angles, 48), seed=seed)
-    return write_xvi(folder, scan.projections, angles, frame_ms=400)
+    return write_xvi(folder, scan.projections, angles, frame_ms=400, kv="")
 
 
 def contents(folder):

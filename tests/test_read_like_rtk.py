@@ -170,6 +170,19 @@ def test_rtk_preprocessing(tmp_path, plain, options, settings, request):
     np.testing.assert_allclose(scan.projections, itk.array_from_image(theirs), atol=1e-6)
 
 
+def test_counts_that_rtk_converts_have_a_beam_and_its_saturation(tmp_path, plain):
+    counts = RANDOM.integers(500, 40000, (VIEWS, 8, 12)).astype("u2")
+    counts[:, :, :5] = 65535
+    itk.imwrite(image(counts, spacing=(8, 8, 1)), tmp_path / "stack.mha")
+    options = {"i0": 150000, "lowercrop": 1}
+    scan = read_scan(tmp_path / "stack.mha", plain, **options)
+    assert scan.beam.saturation == pytest.approx(np.log(150000 / 65535), abs=1e-4)
+    assert not scan.projections[:, :, :3].any()
+    np.testing.assert_allclose(scan.projections[:, :, 4:], np.log(150000 / counts[:, :, 5:]), atol=1e-5)
+    assert read_scan(tmp_path / "stack.mha", plain, lowercrop=1, nolineint=True).beam is None
+    assert "--wpc has corrected" in read_scan(tmp_path / "stack.mha", plain, **options, wpc=(0, 1), kv=120).warnings[0]
+
+
 def test_a_cut_file_among_others(tmp_path, plain):
     for k in range(VIEWS):
         itk.imwrite(image(RANDOM.random((40, 40), "f4")), tmp_path / f"{k}.mha")

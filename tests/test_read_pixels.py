@@ -67,7 +67,8 @@ def test_a_pixel_that_fails_once(tmp_path, stored):
 @pytest.mark.parametrize("stored", [0, 65535])
 def test_both_extremes_are_air_beside_the_body(tmp_path, stored):
     scan = read_with(tmp_path, body(), np.s_[:, :10], stored)
-    assert error(scan, body()).max() < 2e-3 and "saturated" in scan.warnings[0]
+    assert error(scan, body()).max() < 2e-3 and scan.facts["saturated_percent"] == 5
+    assert ["no signal" in warning for warning in scan.warnings] == [True] * (stored == 65535)
 
 
 def test_no_signal_behind_metal_stays_dark(tmp_path):
@@ -80,7 +81,10 @@ def test_saturated_air(tmp_path):
     errors, truth = error(scan, body()), body()[:, 4:-4, 4:-4]
     assert errors[truth > 1.24].max() < 1e-3 and errors[truth == 0].mean() < 0.03
     assert errors[truth < 1.24].mean() < 0.7 * truth[truth < 1.24].mean()  # better than calling them all air
-    assert len(scan.warnings) == 1 and "saturated" in scan.warnings[0]
+    assert scan.warnings == () and scan.facts["saturated_percent"] == pytest.approx(
+        100 * (truth < 1.234).mean(), abs=0.1
+    )
+    assert "thin parts of the patient" in read_scan(tmp_path, i0=600000).warnings[0]
     assert "the true I0 is higher" in read_scan(tmp_path, i0=0).warnings[0]
 
 

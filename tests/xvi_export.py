@@ -26,7 +26,9 @@ def xvi_geometry(angles, pixels, u_centre=0.0, v_centre=0.0):
     return transformed(geometry, [[0, 0, 1], [1, 0, 0], [0, -1, 0]])
 
 
-def write_xvi(folder, line_integrals, angles, *, u_centre=0.0, v_centre=0.0, i0=60000, ini=True, frame_ms=182, uid=UID):
+def write_xvi(
+    folder, line_integrals, angles, *, u_centre=0.0, v_centre=0.0, i0=60000, ini=True, frame_ms=182, uid=UID, kv=120
+):
     """Write line integrals [frame, row, column] of the whole square panel; readers drop 4 pixels at each border."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
@@ -42,7 +44,7 @@ def write_xvi(folder, line_integrals, angles, *, u_centre=0.0, v_centre=0.0, i0=
     patient = "".join(f"<{tag}>{text}</{tag}>" for tag, text in PATIENT.items())
     (folder / "_Frames.xml").write_text(
         f'<?xml version="1.0" encoding="utf-8"?>\n<ProjectionSet>\n<Patient>{patient}</Patient>\n'
-        f"<Image><kV>120</kV><mA>20</mA><ms>16</ms><Width>{columns}</Width><Height>{rows}</Height>"
+        f"<Image><kV>{kv}</kV><mA>20</mA><ms>16</ms><Width>{columns}</Width><Height>{rows}</Height>"
         f"<DicomUID>{uid}</DicomUID></Image>\n<Frames>\n{frames}</Frames>\n</ProjectionSet>\n",
         encoding="utf-8",
     )

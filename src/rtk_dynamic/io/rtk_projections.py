@@ -59,15 +59,15 @@ def projection_files(path: Path, options: Mapping[str, Any]) -> list[Path]:
     return by_number
 
 
-def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) -> tuple[Image, list[str]]:
-    """Line integrals as RTK's applications would read them, and warnings."""
+def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) -> tuple[Image, bool, list[str]]:
+    """Line integrals as RTK's applications would read them, whether they were made from counts, and warnings."""
     if len(files) not in (1, views):
         raise InputError(f"{len(files)} files match regexp, but the geometry has {views} projections")
     settings = [_setting(name, options[name]) for name in _SETTERS if name in options]
     import itk
 
     reader = itk.ProjectionsReader[itk.Image[itk.F, 3]].New()
-    counts = _check_files(files)
+    counts, own_flood = _check_files(files)
     reader.SetFileNames([str(file) for file in files])
     for setter, value in settings:
         getattr(reader, setter)(value)
@@ -86,8 +86,10 @@ def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) 
         _find_unreadable(files)
         unsupported = re.search(r"Can ?not [\w -]+ this input", str(error))  # the rest of ITK's text holds paths
         raise InputError(f"RTK: {unsupported[0] if unsupported else 'these options do not suit these files'}") from None
-    unscaled = counts and "i0" not in options and not options.get("nolineint")
-    return from_itk(reader.GetOutput()), ["the files hold counts, and RTK's default I0 was used; give --i0"] * unscaled
+    converted = (counts or own_flood) and not options.get("nolineint")
+    unscaled = converted and not own_flood and "i0" not in options
+    warnings = ["the files hold counts, and RTK's default I0 was used; give --i0"] * unscaled
+    return from_itk(reader.GetOutput()), converted, warnings
 
 
 @contextmanager
@@ -103,8 +105,8 @@ def _one_itk_thread() -> Iterator[None]:
         itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(usual)
 
 
-def _check_files(files: list[Path]) -> bool:
-    """Name the file that RTK would stumble on. Returns whether the files hold counts that need an I0."""
+def _check_files(files: list[Path]) -> tuple[bool, bool]:
+    """Name the file that RTK would stumble on. Returns whether they hold counts, and whether they bring their I0."""
     import itk
 
     kinds = []
@@ -122,7 +124,7 @@ def _check_files(files: list[Path]) -> bool:
         if kinds[-1] != kinds[0]:
             raise file_error(file, "differs in size or number type from the first projection")
     own_flood = io.GetNameOfClass() in ("EdfImageIO", "XRadImageIO", "OraImageIO")
-    return kinds[0][0] in ("unsigned_short", "unsigned_int") and not own_flood
+    return kinds[0][0] in ("unsigned_short", "unsigned_int"), own_flood
 
 
 def _find_unreadable(files: list[Path]) -> None:

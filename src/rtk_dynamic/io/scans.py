@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..beam import Beam
 from ..errors import InputError
 from ..geometry import transformed
 from ..scan import Scan
@@ -16,6 +17,8 @@ from .privacy import PathLike, naming
 from .rtk_projections import OPTIONS
 from .stacks import read_stack
 
+BOW_TIES = {"none": False, "f0": False, "bow-tie": True, "f1": True}
+
 
 def read_scan(
     path: PathLike,
@@ -23,6 +26,9 @@ def read_scan(
     *,
     i0: float | None = None,
     flat: PathLike | None = None,
+    kv: float | None = None,
+    kv_filter: str | None = None,
+    anti_scatter_grid: bool | None = None,
     patient_position: str = "HFS",
     frame_of_reference: str | None = None,
     **rtk_options: Any,
@@ -31,6 +37,8 @@ def read_scan(
 
     `i0` is the intensity of a ray through air; 0 asks for an estimate. `patient_position` is HFS, HFP, FFS or FFP.
     `flat` is an image file of the empty beam, one for each view or one for all, for projections that are counts.
+    `kv`, `kv_filter` ("none" or "bow-tie", or Elekta's "F0" or "F1") and `anti_scatter_grid` describe the beam, and
+    override an XVI export. With `kv`, a stack of line integrals is taken to be ln(I0 / I) as measured.
     `frame_of_reference` is "lps" (the patient's axes, the default for XVI) or "rtk" (the default with `geometry`).
     `rtk_options` go to RTK's ProjectionsReader under the names of RTK's flags, such as `regexp` and `binning`.
     """
@@ -45,9 +53,11 @@ def read_scan(
     if unknown := set(rtk_options) - set(OPTIONS):
         raise TypeError(f"read_scan() got an unexpected keyword argument {min(unknown)!r}")
     options = {name: value for name, value in rtk_options.items() if value is not None and value is not False}
+    stated = _stated_beam(kv, kv_filter, anti_scatter_grid)
     with naming(path):
         geometry, flat = (None if file is None else Path(file) for file in (geometry, flat))
-        scan, elekta = _read(Path(path), geometry, i0, flat, options)
+        scan, elekta = _read(Path(path), geometry, i0, flat, options, kv is not None)
+        scan = _described(scan, stated, options)
     return _oriented(scan, axes, position, elekta)
 
 
@@ -71,8 +81,33 @@ def _is_xvi(names: list[str]) -> bool:
     return any(is_frame_file(name) or name.lower() == "_frames.xml" for name in names)
 
 
+def _stated_beam(kv: float | None, kv_filter: str | None, grid: bool | None) -> dict[str, Any]:
+    """The fields of a Beam that the user gave, checked before any file is read."""
+    bow_tie = None if kv_filter is None else BOW_TIES.get(str(kv_filter).strip().lower())
+    if kv_filter is not None and bow_tie is None:
+        raise InputError(f"kv_filter must be none or bow-tie, or else F0 or F1, not {kv_filter!r}")
+    if grid not in (True, False, None):
+        raise InputError(f"anti_scatter_grid must be True or False, not {grid!r}")
+    Beam(kv=kv)
+    fields = {"kv": kv and float(kv), "bow_tie": bow_tie, "anti_scatter_grid": grid and bool(grid)}
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _described(scan: Scan, stated: dict[str, Any], options: dict[str, Any]) -> Scan:
+    if scan.beam is None:
+        if any(stated.values()):
+            raise InputError("holds line integrals, which are not corrected unless --kv says that they are as measured")
+        return scan
+    twice = [
+        f"--{flag} has corrected {effect} already; with --kv, leave {effect} out of --corrections"
+        for flag, effect in (("spr", "scatter"), ("wpc", "hardening"))
+        if flag in options and "kv" in stated
+    ]
+    return replace(scan, beam=replace(scan.beam, **stated), warnings=(*scan.warnings, *twice))
+
+
 def _read(
-    path: Path, geometry: Path | None, i0: float | None, flat: Path | None, options: dict[str, Any]
+    path: Path, geometry: Path | None, i0: float | None, flat: Path | None, options: dict[str, Any], measured: bool
 ) -> tuple[Scan, bool]:
     """The scan in RTK's axes, and whether it is Elekta's."""
     path.stat()
@@ -84,7 +119,8 @@ def _read(
     if elekta and not options:
         return read_xvi(path, geometry, None if i0 is None else float(i0)), True
     if geometry is not None:
-        return read_stack(path, geometry, options if i0 is None else options | {"i0": float(i0)}, flat), elekta
+        options = options if i0 is None else options | {"i0": float(i0)}
+        return read_stack(path, geometry, options, flat, measured), elekta
     if options:
         raise InputError(f"{min(options)} is an option of RTK's reader, which needs --geometry")
     if not path.is_dir():

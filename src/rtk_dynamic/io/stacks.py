@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..beam import Beam
 from ..errors import InputError
 from ..scan import Scan
+from .clipping import measured_by
 from .flat_field import flat_field
 from .images import read_oriented
 from .metaimage import Image
@@ -19,8 +21,13 @@ from .rtk_projections import projection_files, read_projections
 _OPAQUE = 30  # no detector measures a line integral this large
 
 
-def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any], flat: Path | None = None) -> Scan:
-    """One image file is read without RTK, unless an option asks for RTK's own preprocessing."""
+def read_stack(
+    path: Path, geometry_file: Path, options: Mapping[str, Any], flat: Path | None = None, measured: bool = False
+) -> Scan:
+    """One image file is read without RTK, unless an option asks for RTK's own preprocessing.
+
+    Counts get a beam, and so do line integrals that are said to be as `measured`.
+    """
     trajectory = read_trajectory(geometry_file)
     if flat is not None:
         dark, options = options.get("idark", 0.0), _for_counts(options)
@@ -28,10 +35,10 @@ def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any], flat
     facts: dict[str, Any] = {"kind": "projection stack"}
     warnings: list[str] = []
     if path.is_dir() or i0 == 0 or set(options) - {"i0", "nolineint"}:
-        stack, warnings = read_projections(projection_files(path, options), views, options)
+        stack, converted, warnings = read_projections(projection_files(path, options), views, options)
         values, facts["kind"] = stack.values, "projections read by RTK"
     else:
-        stack = read_oriented(path)
+        stack, converted = read_oriented(path), i0 is not None and not options.get("nolineint")
         values = stack.values if options.get("nolineint") else _line_integrals(stack.values, i0)
     if values.ndim != 3:
         raise InputError("has several values a pixel; choose one with --component")
@@ -48,7 +55,10 @@ def read_stack(path: Path, geometry_file: Path, options: Mapping[str, Any], flat
         warnings.append(f"the projections reach {highest:.4g}, much for line integrals; if they are counts, give --i0")
     if trajectory.collimated:
         warnings.append("the geometry's collimation is not applied; crop the jaws' shadow off the projections")
-    return Scan(values, with_pixels(trajectory.panel, stack), warnings=tuple(warnings), facts=facts)
+    scan = Scan(values, with_pixels(trajectory.panel, stack), warnings=tuple(warnings), facts=facts)
+    if flat is not None:
+        return measured_by(Beam(), scan, stack.values)
+    return measured_by(Beam(), scan) if converted or measured else scan
 
 
 def _for_counts(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ...corrections.defects import faulty_pixels, sample_frames
 from ...errors import InputError
 from ...geometry import Geometry, select
 from ...scan import Scan
+from ..clipping import LEAST_SHARE, saturation_warnings
 from ..limits import check_size
 from ..metaimage import Image
 from ..privacy import naming
@@ -130,7 +131,7 @@ def _pixel_warnings(convert: Converter, projections: Array) -> list[str]:
     if convert.repaired:
         count = f"{convert.repaired} dead or stuck pixel values ({convert.repaired / len(projections):.3g} a frame)"
         warnings.append(f"replaced {count} by the mean of their neighbours")
-    if convert.saturated > 1e-3 * projections.size:
-        share = f"{100 * convert.saturated / projections.size:.1f}% of the pixels"
-        warnings.append(f"{share} are saturated and were taken for air; the skin's outline is less sure there")
-    return warnings
+    if convert.silent > LEAST_SHARE * projections.size:
+        share = f"{100 * convert.silent / projections.size:.1f}% of the pixels"
+        warnings.append(f"{share} have no signal beside bright ones, and were taken for saturated air")
+    return warnings + saturation_warnings(convert.saturated / projections.size, convert.limit)

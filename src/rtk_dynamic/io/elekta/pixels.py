@@ -23,6 +23,7 @@ class Converter:
     faulty: Array
     repaired: int = 0
     saturated: int = 0
+    silent: int = 0  # of the saturated, those that had no signal and were taken for air
 
     def __post_init__(self) -> None:
         self._table = line_integrals(np.arange(FULL_SCALE), self.i0)
@@ -47,6 +48,7 @@ class Converter:
         fill(values, dead)
         self.repaired += int(np.count_nonzero(dead))
         self.saturated += int(np.count_nonzero(clipped))
+        self.silent += int(np.count_nonzero(air & clipped))
         return values
 
 
