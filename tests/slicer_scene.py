@@ -61,6 +61,9 @@ found["reloaded"] = [
     transforms.GetNthDataNode(2).GetTransformToParent().TransformPoint(found["volume"]),
 ]
 
+units = load_result(slicer.vtkMRMLScene(), "bead", frames=[0], hu=True)
+found["hu"] = [node.GetImageData().GetScalarRange() for node in (loaded.volume, units.volume, units.frame)]
+
 with open("export/fields.seq.nrrd", "r+b") as file:
     file.truncate(2000)
 found["failures"] = [failure(scene, "bead", frames=[99]), failure(scene, "bead", export="export")]

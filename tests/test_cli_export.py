@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from made_results import refusal, thorax_result
+from made_results import refusal, thorax_result, with_corrections
 
 from rtk_dynamic import Grid, Motion, write_result
 from rtk_dynamic.cli.main import main
@@ -38,6 +38,14 @@ def transform(name, item):
     field.SetOrigin(series.GetOrigin()[:3])
     field.SetSpacing(series.GetSpacing()[:3])
     return sitk.DisplacementFieldTransform(field)
+
+
+def test_volumes_in_hounsfield_units(capsys):
+    write_result(with_corrections(RESULT), "result", overwrite=True)
+    assert export("--frames", "10", "--hu") == 0 and not capsys.readouterr().err
+    assert (facts()["units"], facts()["water_per_mm"]) == ("HU", 0.02)
+    volumes = sitk.GetArrayFromImage(sitk.ReadImage("export/volumes.mha"))
+    np.testing.assert_allclose(volumes.squeeze(), RESULT.frame(10) / 2e-5 - 1000, atol=0.01)
 
 
 def test_chosen_frames_are_read_by_simpleitk_as_the_result_has_them():

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_results import contents, refusal, thorax_result
+from made_results import contents, refusal, thorax_result, with_corrections
 
 from rtk_dynamic import write_result
 from rtk_dynamic.cli.console import progress_bar
@@ -57,6 +57,13 @@ def test_frame_in_hounsfield_units(flags, tissue, capsys):
     volume, _ = read_image("frame.mha")
     assert volume[0, 0, 0] == -1000 and volume[2, 17, 21] == pytest.approx(tissue, abs=3)
     assert ("estimated" in capsys.readouterr().err) == ("--hu" in flags)
+
+
+@pytest.mark.parametrize(("flags", "tissue"), [(["--hu"], -50), (["--water", "0.019"], 0)])
+def test_a_corrected_result_brings_its_water(flags, tissue, capsys):
+    write_result(with_corrections(thorax_result()), "corrected")
+    assert main(["frame", "corrected", "0", "-o", "frame.mha", *flags]) == 0
+    assert read_image("frame.mha")[0][2, 17, 21] == pytest.approx(tissue, abs=3) and not capsys.readouterr().err
 
 
 def test_track_needs_only_the_motion(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
-from made_results import contents, refusal, thorax_result
+from made_results import contents, refusal, thorax_result, with_corrections
 
 from rtk_dynamic import write_result
 from rtk_dynamic.cli.main import main
@@ -33,6 +33,14 @@ def test_a_frame_loads_in_place_in_gdcm():
     np.testing.assert_allclose(sitk.GetArrayFromImage(image), 1000 * (result.frame(10) / 0.019 - 1), atol=0.51)
     tumour, other_side = (image[image.TransformPhysicalPointToIndex((x, 12.0, -31.0))] for x in (-80.0, 80.0))
     assert tumour > -100 and other_side < -500
+
+
+def test_a_corrected_result_needs_no_estimate_of_water(capsys):
+    write_result(with_corrections(thorax_result()), "result", overwrite=True)
+    assert main(EXPORT) == 0 and not capsys.readouterr().err
+    np.testing.assert_allclose(sitk.GetArrayFromImage(gdcm("series")), thorax_result().volume / 2e-5 - 1000, atol=0.51)
+    note = pydicom.dcmread("series/CT0001.dcm").DerivationDescription
+    assert "0.02000 per mm" in note and "estimated" not in note
 
 
 def test_ten_phases_share_a_frame_of_reference(tmp_path):

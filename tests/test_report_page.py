@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from made_results import thorax_result
+from made_results import thorax_result, with_corrections
 from PIL import Image
 
 from rtk_dynamic import Grid, Motion, Result, write_result
@@ -49,6 +49,17 @@ def test_the_page_holds_everything_and_fetches_nothing(tmp_path):
     assert len(pictures) == 3 * (2 + int(page.find("input")[0]["max"]) + 1 + 1)
     before, after, inhale, exhale = (pictures[3 * row] for row in (0, 1, 2, 2 + 8))
     assert np.abs(exhale - after).mean() < 0.2 * np.abs(before - after).mean() < 0.2 * np.abs(inhale - after).mean()
+
+
+def test_the_corrections_are_listed_with_their_sources(tmp_path):
+    result = with_corrections(thorax_result((16.0, 14.0, 12.0)))
+    text = Page(result, tmp_path / "whole").text
+    for words in ("scatter, hardening", "0.93 ± 0.04 (fitted)", "12, 13 (assumed)", "keV70", "percent12.5", " HU."):
+        assert text.count(words) == 1
+    odd = "<script>alert(1)</script>"
+    values = {odd: {"value": odd, "source": odd, "deviation": odd}, "lag": {}, "bare": 7}
+    page = Page(replace(result, metrics={"corrections": {"values": values, "rays": None}}), tmp_path / "odd")
+    assert page.text.count(odd) == 4 and "bare7" in page.text and len(page.find("script")) == 1
 
 
 def test_text_from_the_input_stays_text(tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_results import write_tiny_scan
+from made_results import with_corrections, write_tiny_scan
 from test_slicer_module import MODULE, PROGRAM
 
 from rtk_dynamic import Grid, Motion, Result, write_result
@@ -33,7 +33,8 @@ def folder(tmp_path_factory):
     bead, static = (np.exp(-((grid.points() - BEAD - shift) ** 2).sum(-1) / 8) for shift in (0, 2))
     sway = np.array([4, -6, 9]) * (1 + 0.3 * np.sin(lattice.points()[..., [1, 2, 0]] / 25))
     motion = Motion(lattice, [np.moveaxis(sway, -1, 0)], DEPTH[:, None])
-    write_result(Result(grid, bead, static, motion, times=np.arange(48) / 4, frame_of_reference="lps"), folder / "bead")
+    result = Result(grid, bead, static, motion, times=np.arange(48) / 4, frame_of_reference="lps")
+    write_result(with_corrections(result), folder / "bead")
     assert main(["export", folder / "bead", "-o", folder / "export", "--phases=4"]) == 0
     write_tiny_scan(folder / "scan")
     return folder
@@ -70,6 +71,11 @@ def test_the_sequence_and_its_transforms_move_the_bead_as_track_says(found, trac
     values, shown, moved = zip(*found[kind], strict=True)
     assert list(values) == index and np.ptp(track[frames], axis=0).min() > 3
     assert np.abs(shown - track[frames]).max() < 0.05 and np.abs(moved - track[frames]).max() < 0.05
+
+
+def test_hounsfield_units_are_those_of_the_results_own_water(found):
+    attenuation, *units = np.array(found["hu"])
+    np.testing.assert_allclose(units, [attenuation / 2e-5 - 1000] * 2, rtol=1e-4)
 
 
 def test_the_signal_is_a_table_of_numbers(found):

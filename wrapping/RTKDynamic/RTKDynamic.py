@@ -19,6 +19,8 @@ PASSED_ON = {
     "position": "--patient-position",
     "preset": "--preset",
     "quality": "--quality",
+    "corrections": "--corrections",
+    "imager": "--imager",
     "backend": "--backend",
 }
 OUTPUTS = {"volume": "volume.mha", "uncorrected": "static.mha", "amplitudes": "amplitudes.csv"}
@@ -38,8 +40,7 @@ def parse(words: list[str]) -> dict[str, str]:
 
 def flags_of(values: dict[str, str]) -> list[str]:
     flags = [f"{flag}={values[name]}" for name, flag in PASSED_ON.items() if name in values]
-    if float(values.get("spacing", 0)):
-        flags.append(f"--spacing={values['spacing']}")
+    flags += [f"--{name}={values[name]}" for name in ("spacing", "kv") if float(values.get(name, 0))]
     if "overwrite" in values:
         flags.append("--overwrite")
     return flags + shlex.split(values.get("flags", "").replace("\\", "\\\\"))  # backslashes are Windows's paths

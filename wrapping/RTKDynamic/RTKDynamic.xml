@@ -78,6 +78,27 @@
       <element>standard</element>
       <element>fast</element>
     </string-enumeration>
+    <string>
+      <name>corrections</name>
+      <longflag>corrections</longflag>
+      <label>Corrections</label>
+      <description>Of the beam and the panel: auto, none, or a list such as scatter,hardening.</description>
+      <default>auto</default>
+    </string>
+    <double>
+      <name>kv</name>
+      <longflag>kv</longflag>
+      <label>Tube voltage</label>
+      <description>In kV. It marks a stack as measured, so that it is corrected. At 0 an XVI folder gives its own.</description>
+      <default>0</default>
+    </double>
+    <file fileExtensions=".toml">
+      <name>imager</name>
+      <longflag>imager</longflag>
+      <label>Imager</label>
+      <description>Optional. Your imager's own values, as rtk-dynamic calibrate writes them.</description>
+      <channel>input</channel>
+    </file>
   </parameters>
   <parameters>
     <label>Output</label>

@@ -17,6 +17,7 @@ from ..motion.to_fields import displacements, field_grid
 from ..motion.warp import Warp
 from ..pipeline.result import Result
 from .atomic import whole_folder
+from .hounsfield import hounsfield
 from .orientation import LONG_AXIS
 from .sequences import Index, write_series
 from .tables import write_table
@@ -61,8 +62,10 @@ def default_states(result: Result) -> States:
     return at_frames(result, np.linspace(0, len(result.motion) - 1, FRAMES).round().astype(int).tolist())
 
 
-def write_export(folder: Path, result: Result, states: States, formats: Sequence[str]) -> None:
-    """Write a new folder, whole or not at all. `formats` are keys of `SUFFIXES`."""
+def write_export(
+    folder: Path, result: Result, states: States, formats: Sequence[str], water: float | None = None
+) -> None:
+    """Write a new folder, whole or not at all. `formats` are keys of `SUFFIXES`. `water` asks for Hounsfield units."""
     motion, index, items = states.motion, states.index, range(len(states.motion))
     nodes = field_grid(motion, result.grid)
     for_rtk = "itk" in formats
@@ -72,6 +75,8 @@ def write_export(folder: Path, result: Result, states: States, formats: Sequence
             raise InputError(f"the export needs {needed / 2**30:.1f} GiB, but the disk has {free / 2**30:.1f} GiB free")
         volume = Warp(result.volume, result.grid)
         volumes = (volume.at(motion, item) for item in items)
+        if water is not None:
+            volumes = (hounsfield(values, water) for values in volumes)
         write_series(
             [draft / f"volumes{SUFFIXES[name]}" for name in formats], volumes, result.grid, index, vectors=False
         )
@@ -85,6 +90,7 @@ def write_export(folder: Path, result: Result, states: States, formats: Sequence
             (draft / "rtk-phases.txt").write_text("".join(f"{phase:.8f}\n" for phase in states.phases.round(8) % 1))
         _write_signal(draft / "signal.csv", result, states)
         facts = {"format_version": VERSION, "frame_of_reference": result.frame_of_reference}
+        facts |= {} if water is None else {"units": "HU", "water_per_mm": water}
         (draft / "export.json").write_text(json.dumps(facts | {"index": index.name, "values": index.values}) + "\n")
 
 

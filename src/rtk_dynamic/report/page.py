@@ -9,12 +9,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..io.atomic import whole_file
+from ..io.hounsfield import known_water
 from ..io.orientation import LONG_AXIS
 from ..io.results import plain
 from ..motion.phases import breathing_signal, inhale_frames
 from ..motion.warp import Warp
 from ..pipeline.result import Result
 from .charts import line_chart
+from .corrections import correction_rows
 from .facts import fact_rows
 from .markup import document, element, figures, film, table
 from .pictures import COLOURS, coloured, grey, white_level
@@ -23,7 +25,7 @@ from .planes import Plane, most_changed_point, planes_through
 NOTICE = "This is research software, not a medical device. Do not base diagnosis or treatment on it."
 FILM_STEPS = 16
 TABLES = {"scan": "Scan", "settings": "Settings", "versions": "Versions"}
-SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", *TABLES)
+SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "corrections", *TABLES)
 
 
 def write_report(path: Path, result: Result) -> None:
@@ -36,6 +38,7 @@ def write_report(path: Path, result: Result) -> None:
         *before_and_after(result, planes, white),
         *movement(result, planes, white),
         *fit(metrics),
+        *corrections(metrics),
         *records(result, metrics),
     ]
     with whole_file(path, True) as draft:
@@ -50,7 +53,10 @@ def warnings(metrics: dict[str, Any]) -> Iterator[str]:
 
 def before_and_after(result: Result, planes: list[Plane], white: float) -> Iterator[str]:
     yield element("h2", "Before and after")
-    yield element("p", f"The planes meet where the correction changed most. Black to white is 0 to {white:.3g} per mm.")
+    window = f"0 to {white:.3g} per mm"
+    if water := known_water(result):
+        window += f", or -1000 to {1000 * (white / water - 1):.0f} HU"
+    yield element("p", f"The planes meet where the correction changed most. Black to white is {window}.")
     for title, volume in (("Without motion correction", result.static), ("With motion correction", result.volume)):
         yield element("h3", title)
         yield figures(planes, [grey(plane.cut(volume), white) for plane in planes])
@@ -109,6 +115,17 @@ def fit(metrics: dict[str, Any]) -> Iterator[str]:
         name = f"level {level}, {np.max(rows[0]['spacing_mm']):.3g} mm"
         levels[name] = (counts, [row["residual_rms"] for row in rows])
     yield line_chart(levels, "iteration", "Residual RMS")
+
+
+def corrections(metrics: dict[str, Any]) -> Iterator[str]:
+    yield element("h2", "Beam and panel")
+    record = metrics.get("corrections")
+    if not record or not isinstance(record, dict):
+        yield element("p", "No correction of the beam or the panel is recorded.")
+        return
+    sources = "stated by you or the scanner, assumed from published figures, fitted to this scan, or absent from it"
+    yield element("p", f"These corrections are in both volumes. Each value is {sources}.")
+    yield table(correction_rows(record))
 
 
 def records(result: Result, metrics: dict[str, Any]) -> Iterator[str]:

@@ -43,6 +43,7 @@ def load_result(
     frames: Iterable[int] | None = None,
     phases: int | None = None,
     export: str | os.PathLike | None = None,
+    hu: bool = False,
     name: str = "Dynamic",
     program: str | os.PathLike | None = None,
     progress: Callable[[float, str], object] | None = None,
@@ -51,27 +52,31 @@ def load_result(
 
     `frames` or `phases` choose the sequence's items as in `rtk-dynamic export`, which is run for it, with `program`
     and `progress` as in `reconstruct`. If `export` names a folder that it wrote earlier, no program is needed.
+    With `hu`, or an export made with `--hu`, all volumes are in Hounsfield units.
     """
     if sum(choice is not None for choice in (frames, phases, export)) > 1:
         raise ValueError("give only one of frames, phases and export")
     if export is not None:
-        return _load(scene, Path(result), Path(export), name)
-    flags = [f"--phases={phases}"] * (phases is not None)
+        if hu and json.loads(Path(export, "export.json").read_bytes()).get("units") != "HU":
+            raise ValueError("that export holds attenuation; make it with --hu")
+        return _load(scene, Path(result), Path(export), name, [])
+    flags = [f"--phases={phases}"] * (phases is not None) + ["--hu"] * bool(hu)
     if frames is not None:
         flags.append(f"--frames={','.join(map(str, frames))}")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "export")
-        run(["export", os.path.abspath(result), "-o", folder, "--format=slicer", *flags], program, progress)
-        return _load(scene, Path(result), folder, name)
+        said = run(["export", os.path.abspath(result), "-o", folder, "--format=slicer", *flags], program, progress)
+        guesses = [line[len("note: ") :] for line in said if line.startswith("note: water is estimated")]
+        return _load(scene, Path(result), folder, name, guesses)
 
 
-def _load(scene: Any, result: Path, export: Path, name: str) -> Loaded:
+def _load(scene: Any, result: Path, export: Path, name: str, doubts: list[str]) -> Loaded:
     import slicer
 
     facts = json.loads((export / "export.json").read_bytes())
     if facts.get("format_version") != EXPORT_VERSION:
         raise ValueError(f"the export has the version {facts.get('format_version')}; update these helpers")
-    warnings = list(json.loads((result / "metrics.json").read_bytes()).get("warnings", []))
+    warnings = list(json.loads((result / "metrics.json").read_bytes()).get("warnings", [])) + doubts
     if facts["frame_of_reference"] != "lps":
         warnings.append("The result is in RTK's axes, so Slicer's labels R, A and S are not the patient's.")
     name = scene.GenerateUniqueName(name)
@@ -81,6 +86,9 @@ def _load(scene: Any, result: Path, export: Path, name: str) -> Loaded:
         _read(slicer.vtkMRMLScalarVolumeNode(), slicer.vtkMRMLVolumeArchetypeStorageNode(), result / file)
         for file in ("volume.mha", "static.mha")
     )
+    if facts.get("units") == "HU":
+        for node in (volume, static):
+            _to_hounsfield(node, facts["water_per_mm"])
     volumes = _read(
         slicer.vtkMRMLSequenceNode(), slicer.vtkMRMLVolumeSequenceStorageNode(), export / "volumes.seq.nrrd"
     )
@@ -118,6 +126,17 @@ def _read(node: Any, storage: Any, path: Path) -> Any:
     if not path.is_file() or not storage.ReadData(node):
         raise OSError(f"{path.name} is missing or damaged")
     return node
+
+
+def _to_hounsfield(node: Any, water: float) -> None:
+    import vtk
+
+    scaling = vtk.vtkImageShiftScale()
+    scaling.SetInputData(node.GetImageData())
+    scaling.SetShift(-water)
+    scaling.SetScale(1000 / water)
+    scaling.Update()
+    node.SetAndObserveImageData(scaling.GetOutput())
 
 
 def _table(path: Path) -> Any:

@@ -51,9 +51,8 @@ def run(options: Namespace) -> None:
     made = datetime.fromtimestamp((options.result / MOTION).stat().st_mtime)
     position = result.metrics.get("scan", {}).get("patient_position") or ""
     study = Study(digest(result.static), made, position, options.patient_name, options.patient_id)
-    water = water_value(options.water, result)
-    note = f"Cone-beam CT reconstructed by rtk-dynamic; 0 HU is {water:.5f} per mm"
-    note += ", estimated from soft tissue" if options.water is None else ", as stated"
+    water, source = water_value(options.water, result)
+    note = f"Cone-beam CT reconstructed by rtk-dynamic; 0 HU is {water:.5f} per mm, {source}"
     warn(result.metrics.get("warnings", []))
 
     options.output.parent.mkdir(parents=True, exist_ok=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...io.privacy import naming
 from ..console import say, warn
+from ..units import add_unit_flags, water_if_asked
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     which.add_argument("--frames", type=frame_list, metavar="LIST", help="such as 0,12,30 or 0:100:5 or all")
     which.add_argument("--phases", type=int, nargs="?", const=10, metavar="N", help="the mean breath (default: 10)")
     parser.add_argument("--format", choices=("slicer", "itk"), help="only .seq.nrrd, or only .mha (default: both)")
+    add_unit_flags(parser)
 
 
 def frame_list(text: str) -> list[int | slice]:
@@ -51,5 +53,6 @@ def run(options: Namespace) -> None:
         states = default_states(result)
         say(f"note: exporting {len(states.motion)} {states.index.name}s; --frames or --phases chooses others")
     warn(result.metrics.get("warnings", []))
+    water = water_if_asked(options, result)
     options.output.parent.mkdir(parents=True, exist_ok=True)
-    write_export(options.output, result, states, [options.format] if options.format else list(SUFFIXES))
+    write_export(options.output, result, states, [options.format] if options.format else list(SUFFIXES), water)

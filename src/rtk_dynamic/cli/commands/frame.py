@@ -4,15 +4,14 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..destinations import keep_result
-from ..units import add_water_flag, water_value
+from ..units import add_unit_flags, water_if_asked
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT", help="a result folder")
     parser.add_argument("frame", type=int, metavar="K", help="the frame, counted from 0 in the order of acquisition")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="such as frame.mha; replaced")
-    parser.add_argument("--hu", action="store_true", help="Hounsfield units, not attenuation; --water implies it")
-    add_water_flag(parser)
+    add_unit_flags(parser)
 
 
 def run(options: Namespace) -> None:
@@ -23,6 +22,6 @@ def run(options: Namespace) -> None:
     keep_result(options.output, options.result)
     result = read_result(options.result)
     volume = result.frame(options.frame)
-    if options.hu or options.water is not None:
-        volume = hounsfield(volume, water_value(options.water, result))
+    if (water := water_if_asked(options, result)) is not None:
+        volume = hounsfield(volume, water)
     write_image(options.output, volume, result.grid)
