@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtk_dynamic import Geometry, Grid, InputError, Scan
+from rtk_dynamic import Beam, Geometry, Grid, Imager, InputError, Scan
 from rtk_dynamic.io.checkpoints import read_checkpoint, run_identity, write_checkpoint
 
 SAMPLE = Path(__file__).parent / "samples" / "checkpoint-v1.npz"
@@ -48,3 +48,38 @@ def test_another_run_is_refused(tmp_path, checkpoint, other, changes, cause):
     write_checkpoint(tmp_path / "c.npz", checkpoint, run_identity(scan(), SETTINGS))
     with pytest.raises(InputError, match=f"c.npz: .*{cause}"):
         read_checkpoint(tmp_path / "c.npz", run_identity(other, SETTINGS | changes))
+
+
+MEASURED = Scan(
+    np.ones((12, 2, 2)),
+    Geometry.circular(np.arange(12) * 30, sid=1000, sdd=1500, shape=(2, 2), pixel_spacing=1),
+    beam=Beam(kv=120),
+)
+
+
+@pytest.mark.parametrize(
+    ("parts", "changes", "cause"),
+    [
+        ({"beam": Beam(kv=100)}, {}, "another beam;"),
+        ({"beam": Beam(kv=120, anti_scatter_grid=True)}, {}, "another beam;"),
+        ({"weights": np.full((12, 2, 2), 0.5)}, {}, "another weights;"),
+        ({}, {"corrections": "scatter"}, "another corrections;"),
+        ({}, {"corrections": "none"}, "corrections"),
+        ({}, {"imager": Imager(lag=(0.01, 0.01, 0.002))}, "another imager;"),
+    ],
+)
+def test_another_measurement_is_refused(tmp_path, checkpoint, parts, changes, cause):
+    settings = {"imager": Imager(lag=(0.01, 0.01, 0.001))}
+    write_checkpoint(tmp_path / "c.npz", checkpoint, run_identity(MEASURED, settings))
+    assert read_checkpoint(tmp_path / "c.npz", run_identity(MEASURED, settings | {"corrections": "auto"})).levels_done
+    with pytest.raises(InputError, match=cause):
+        read_checkpoint(tmp_path / "c.npz", run_identity(replace(MEASURED, **parts), settings | changes))
+
+
+def test_a_checkpoint_from_before_the_corrections_continues_without_them(tmp_path, checkpoint):
+    released = {"spacing": 2.0, "scan": run_identity(MEASURED, {})["scan"]}
+    write_checkpoint(tmp_path / "c.npz", checkpoint, released)
+    for other, settings in ((MEASURED, {"corrections": "none"}), (replace(MEASURED, beam=None), {})):
+        assert read_checkpoint(tmp_path / "c.npz", run_identity(other, {"spacing": 2.0} | settings)).levels_done == 2
+    with pytest.raises(InputError, match="give --corrections none"):
+        read_checkpoint(tmp_path / "c.npz", run_identity(MEASURED, {"spacing": 2.0}))

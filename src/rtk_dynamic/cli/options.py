@@ -45,6 +45,9 @@ READING: Flags = {
     "geometry": flag("FILE", "RTK's geometry.xml, for projections that bring no geometry", Path),
     "i0": flag("I0", "the intensity through air; 0 estimates it (default: from the INI files)", float),
     "flat": flag("FILE", "the empty beam, for each view or for all, if the projections are counts", Path),
+    "kv": flag("KV", "the tube voltage; a stack is then corrected in full (default: from an XVI folder)", float),
+    "kv_filter": flag("none|bow-tie", "the filter in the beam, or F0 or F1 (default: from an XVI folder, or fitted)"),
+    "anti_scatter_grid": switch("the panel has an anti-scatter grid"),
     "patient_position": flag("HFS|HFP|FFS|FFP", "head or feet first, supine or prone (default: HFS)", str.upper),
     "frame_of_reference": flag("lps|rtk", "the axes of the result (default: lps for XVI, else rtk)", str.lower),
 }
@@ -68,6 +71,14 @@ SETTINGS: Flags = {
     "window": flag("N", "optical-flow: the volume is made of the N nearest scans (default: all)", int),
     "backend": flag("fused|rtk|rtk-cuda", "the projectors (default: fused)"),
     "threads": flag("N", "the number of cores to use (default: all)", int),
+}
+
+# Keywords of `reconstruct` and `plan` too.
+CORRECTING: Flags = {
+    "corrections": flag(
+        "auto|none|LIST", "such as scatter,hardening,weights (default: auto, all that the scan allows)"
+    ),
+    "imager": flag("FILE", "your imager's own values, as calibrate writes them (default: fitted to the scan)", Path),
 }
 
 # The options of the preset thorax.
@@ -128,6 +139,7 @@ def add_scan_flags(parser: ArgumentParser, *, without: Container[str] = ()) -> N
     groups = {
         "reading the scan": READING,
         "reconstruction": SETTINGS | SIGNAL | MOTION,
+        "the beam and the panel": CORRECTING,
         "the preset thorax": CHEST | CHEST_FILES,
         "other scanners' files, with --geometry (as in RTK's applications)": RTK_READER,
     }
@@ -149,8 +161,18 @@ def scan_path(options: Namespace) -> Path:
 
 
 def input_paths(options: Namespace) -> list[Path]:
-    values = given(options, READING | SETTINGS | SIGNAL | MOTION | CHEST_FILES).values()
+    values = given(options, READING | SETTINGS | CORRECTING | SIGNAL | MOTION | CHEST_FILES).values()
     return [scan_path(options), *(value for value in values if isinstance(value, Path))]
+
+
+def read_correcting(options: Namespace) -> dict[str, Any]:
+    """The settings of the corrections, checked, and with their file read."""
+    from ..corrections.choice import parsed
+    from ..io.imager_file import read_imager
+
+    settings = given(options, CORRECTING)
+    parsed(settings.get("corrections"))
+    return settings | ({"imager": read_imager(settings["imager"])} if "imager" in settings else {})
 
 
 def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
@@ -168,8 +190,8 @@ def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
         raise InputError("with --motion, --signal holds one phase for each frame, so --signal-start does not apply")
     if signal and "signal" not in signal and "sensor" not in files:
         raise InputError("--signal-start needs --signal or --sensor")
+    settings = given(options, SETTINGS | CHEST) | read_correcting(options)
     scan = read_scan(options.scan, **given(options, READING | RTK_READER))
-    settings = given(options, SETTINGS | CHEST)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if motion:

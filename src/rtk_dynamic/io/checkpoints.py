@@ -1,13 +1,15 @@
 """The state of an unfinished reconstruction, tied to the scan and the settings that it came from."""
 
 import json
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import frozen
+from ..beam import Beam
+from ..corrections.choice import chosen_effects
 from ..errors import InputError
 from ..pipeline.checkpoint import Checkpoint
 from ..scan import Scan
@@ -29,8 +31,21 @@ def run_identity(scan: Scan, settings: dict[str, Any]) -> dict[str, Any]:
     """What must be the same for a run to continue another. The scan counts by its content, so it may be moved."""
     g = scan.geometry
     times = [] if scan.times is None else [scan.times]
-    identity = {name: _fingerprint(value) for name, value in settings.items() if name != "threads"}
+    kept = {name: value for name, value in settings.items() if name not in ("threads", "corrections", "imager")}
+    identity = {name: _fingerprint(value) for name, value in (kept | _measurement(scan, settings)).items()}
     return identity | {"scan": digest(scan.projections, g.source, g.first_pixel, g.column_step, g.row_step, *times)}
+
+
+def _measurement(scan: Scan, settings: dict[str, Any]) -> dict[str, Any]:
+    """Only what has an effect, so that a run without corrections continues a checkpoint from before they existed."""
+    from ..pipeline.turning_scan import turns  # slow to load
+
+    beam, imager = scan.beam, settings.get("imager")
+    if imager is not None and imager.kv is not None:
+        beam = replace(beam or Beam(), kv=imager.kv)
+    effects = chosen_effects(settings.get("corrections"), beam, scan.geometry.parallel, turns(scan.geometry))
+    parts = {"corrections": effects, "beam": beam, "imager": imager} if effects else {}
+    return {name: value for name, value in (parts | {"weights": scan.weights}).items() if value is not None}
 
 
 def _fingerprint(value: Any) -> Any:
@@ -59,6 +74,10 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
     with open_archive(path, "checkpoint", VERSION) as arrays:
         stored = dict(json.loads(str(arrays["identity"])))
         changed = sorted(name for name in stored | identity if stored.get(name) != identity.get(name))
+        if "corrections" in changed and "corrections" not in stored and "scan" not in changed:
+            raise InputError(
+                "was made without corrections; give --corrections none, or delete this file to start afresh"
+            )
         if changed:
             what = "another scan, or one read differently" if "scan" in changed else f"another {', '.join(changed)}"
             raise InputError(f"was made with {what}; repeat the earlier command, or delete this file to start afresh")

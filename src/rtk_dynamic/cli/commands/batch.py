@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...io.privacy import file_error
 from ..console import print_rows, require_extra, say
 from ..destinations import check_writable, keep_out_of
-from ..options import CHEST_FILES, MOTION, RTK_READER, SIGNAL, add_scan_flags
+from ..options import CHEST_FILES, MOTION, RTK_READER, SIGNAL, add_scan_flags, read_correcting
 
 if TYPE_CHECKING:
     from ..runners import Outcome
@@ -38,6 +38,7 @@ def run(options: Namespace) -> int:
     if options.scheduler:
         require_extra("distributed", "cluster")
     keep_out_of(options.output, options.root)
+    read_correcting(options)  # a fault in these would fail every scan
     jobs = find_jobs(options)
     options.output.mkdir(parents=True, exist_ok=True)
     check_writable(options.output / SUMMARY)
@@ -72,11 +73,12 @@ def find_jobs(options: Namespace) -> list[Namespace]:
     from ...io.scans import find_scans
 
     jobs, copies = [], Counter[str]()
+    shared = vars(options) | {"resume": not options.overwrite, "imager": options.imager and options.imager.resolve()}
     for scan in find_scans(options.root.resolve()):
         label = scan_label(scan)
         copies[label] += 1
         output = options.output.resolve() / (label if copies[label] == 1 else f"{label}-{copies[label]}")
-        jobs.append(Namespace(**vars(options) | {"scan": scan, "output": output, "resume": not options.overwrite}))
+        jobs.append(Namespace(**shared | {"scan": scan, "output": output}))
     if not jobs:
         raise file_error(options.root, "holds no XVI scan: no folder below it has .his files")
     return jobs

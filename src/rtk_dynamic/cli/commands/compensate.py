@@ -6,14 +6,15 @@ from pathlib import Path
 from ...errors import InputError
 from ..console import say, warn
 from ..destinations import keep_out_of
-from ..options import CHEST, CHEST_FILES, SETTINGS, add_scan_flags, input_paths, read_inputs
+from ..options import CHEST, CHEST_FILES, CORRECTING, SETTINGS, add_scan_flags, input_paths, read_inputs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER", help="the folder to make")
     parser.add_argument("--tolerance", type=float, metavar="MM", help="the departure allowed (default: half a pixel)")
-    add_scan_flags(parser, without=({*SETTINGS, *CHEST, *CHEST_FILES} - {"threads"}) | {"signal_start"})
+    unused = {*SETTINGS, *CORRECTING, *CHEST, *CHEST_FILES, "signal_start", "kv", "kv_filter", "anti_scatter_grid"}
+    add_scan_flags(parser, without=unused - {"threads"})
 
 
 def run(options: Namespace) -> None:
