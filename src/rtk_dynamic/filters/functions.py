@@ -5,6 +5,7 @@ from typing import Any
 from ..motion.model import Motion
 from .base import Filter
 from .compensation import AnalyticCompensationFilter
+from .correction import ProjectionCorrectionFilter
 from .known_motion import MotionCompensatedReconstructionFilter, MotionForwardProjectionFilter, WarpToFrameFilter
 from .presets import DynamicTomosynthesisFilter, OpticalFlowReconstructionFilter, RigidMotionReconstructionFilter
 from .thorax import DynamicReconstructionFilter, ProjectionDVCFilter
@@ -54,6 +55,12 @@ def analytic_compensation_filter(*inputs: Any, **settings: Any) -> tuple[Any, An
     """The projections and the virtual geometry of an `AnalyticCompensationFilter`."""
     process = AnalyticCompensationFilter.New(*inputs, **settings)
     return _output(process), process.GetVirtualGeometry()
+
+
+def projection_correction_filter(*inputs: Any, **settings: Any) -> tuple[Any, Any]:
+    """The projections and the weights of a `ProjectionCorrectionFilter`."""
+    process = ProjectionCorrectionFilter.New(*inputs, **settings)
+    return _output(process), process.GetWeights()
 
 
 def _output(process: Filter) -> Any:

@@ -1,6 +1,7 @@
 """The filters of the other presets that find motion. Each setter is the preset's option of the same name."""
 
 from ..motion.model import Motion
+from .beam_filter import BeamFilter
 from .reconstruction import IteratingFilter, ReconstructionFilter
 from .scan_filter import only_motion
 
@@ -38,7 +39,7 @@ class DynamicTomosynthesisFilter(ReconstructionFilter):
         self._set("motion", None if motion is None else only_motion(motion))
 
 
-class RigidMotionReconstructionFilter(ReconstructionFilter):
+class RigidMotionReconstructionFilter(ReconstructionFilter, BeamFilter):
     """A rigid object, such as a head, and its pose in each view of a turning scan.
 
     Input 0 gives the grid, and input 1 is the projections. SetGeometry is required.

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..motion.model import Motion
 from ..pipeline.api import reconstruct
 from ..pipeline.result import Result
+from .beam_filter import BeamFilter
 from .placement import Placement
 from .scan_filter import ProjectorFilter
 
@@ -47,7 +48,7 @@ class ReconstructionFilter(SolverFilter):
         return place.from_grid(result.volume)
 
 
-class IteratingFilter(ReconstructionFilter):
+class IteratingFilter(ReconstructionFilter, BeamFilter):
     def SetNumberOfIterations(self, count: int) -> None:
         """Passes over all views. The default depends on the method."""
         self._set("iterations", count)

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, frozen
 from ..motion.tetrahedra import Mesh
 from ..pipeline.api import estimate_motion
+from ..pipeline.correcting import correct_projections
+from .beam_filter import BeamFilter, on_whole_panel
 from .reconstruction import ReconstructionFilter, SolverFilter
 
-ESTIMATING = 0.95  # the share of ProjectionDVCFilter's work that is not the residual
+CORRECTED, ESTIMATED = 0.1, 0.95  # ProjectionDVCFilter's progress after these two parts; the rest is the residual
 
 
-class _ChestFilter(SolverFilter):
+class _ChestFilter(SolverFilter, BeamFilter):
     """Each setter is the option of the same name of the preset thorax."""
 
     _INPUTS: ClassVar[tuple[str, ...]] = ("InputVolume", "InputProjectionStack", "Mask")
@@ -96,7 +98,7 @@ class ProjectionDVCFilter(_ChestFilter):
     """The motion that takes a known volume to each projection, by projection-based digital volume correlation.
 
     Input 0 is the volume, and input 1 the projections. SetGeometry is required. GetMotion() gives the motion, and
-    the output is the residual: the projections less those of the moving volume.
+    the output is the residual: the corrected projections less those of the moving volume, and 0 where the weight is.
     """
 
     def SetInputVolume(self, volume: Any) -> None:
@@ -108,11 +110,18 @@ class ProjectionDVCFilter(_ChestFilter):
 
     def _compute(self) -> Array:
         def progress(fraction: float, stage: str) -> None:
-            self._progress(ESTIMATING * fraction, "projecting" if stage == "done" else stage)
+            self._progress(CORRECTED + (ESTIMATED - CORRECTED) * fraction, "projecting" if stage == "done" else stage)
 
-        scan = self._scan()
-        self._warn(scan.warnings)
-        self._findings["motion"] = estimate_motion(
-            scan, *self._volume("InputVolume"), progress=progress, **self._options()
+        measured, options = self._scan(), self._options()
+        scan = correct_projections(
+            measured,
+            corrections=options.pop("corrections", None),
+            imager=options.pop("imager", None),
+            backend=options.get("backend", "fused"),
+            progress=lambda fraction, _: self._progress(CORRECTED * fraction, "corrections"),
         )
-        return scan.projections - self._projected(self.GetMotion(), ESTIMATING)
+        self._warn(scan.warnings)
+        options |= {"corrections": "none", "progress": progress}
+        self._findings["motion"] = estimate_motion(scan, *self._volume("InputVolume"), **options)
+        projections, weights = on_whole_panel(scan, measured.geometry)
+        return (projections - self._projected(self.GetMotion(), ESTIMATED)) * (weights > 0)
