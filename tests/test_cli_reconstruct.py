@@ -1,6 +1,8 @@
 import errno
 import json
+import re
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,12 +10,14 @@ from made_results import TINY, contents, refusal, write_tiny_scan
 from PIL import Image
 from xvi_export import PATIENT, UID, his_path
 
-from rtk_dynamic import Grid, read_result
+from rtk_dynamic import Grid, read_result, reconstruct
 from rtk_dynamic.cli import job
 from rtk_dynamic.cli.commands import demo
 from rtk_dynamic.cli.main import build_parser, main
 from rtk_dynamic.cli.options import RTK_READER, read_inputs
+from rtk_dynamic.corrections.choice import EFFECTS
 from rtk_dynamic.io.rtk_projections import OPTIONS
+from rtk_dynamic.phantoms.linac.imaging import Linac
 
 SECRETS = [*PATIENT.values(), UID]
 
@@ -122,10 +126,16 @@ def test_info_foretells_the_run(scan, finished, capsys):
 def test_a_small_demo_draws_before_and_after(tmp_path, monkeypatch, capsys):
     for name, value in {"VIEWS": 48, "PIXELS": (24, 32), "SPACING": 16.0, "SIZE": (22, 16, 16)}.items():
         monkeypatch.setattr(demo, name, value)
+    # Transporting photons would take most of the time.
+    monkeypatch.setattr("rtk_dynamic.phantoms.linac.imaging.Linac", partial(Linac, scatter=0))
+    monkeypatch.setattr("rtk_dynamic.pipeline.api.reconstruct", partial(reconstruct, corrections=EFFECTS[1:]))
     assert main(["demo", "-o", tmp_path]) == 0
-    assert "landmark error" in capsys.readouterr().out and len(read_result(tmp_path).motion) == 48
+    said = capsys.readouterr().out
+    assert "landmark error" in said and len(read_result(tmp_path).motion) == 48
+    assert abs(int(re.search(r"(-?\d+) HU corrected", said)[1])) < 60
+    assert read_result(tmp_path).metrics["corrections"]["rays"]["saturated_percent"] > 5
     with Image.open(tmp_path / "before-after.png") as picture:
-        assert all(half.std() > 30 for half in np.split(np.asarray(picture), 2))
+        assert all(row.std() > 30 for row in np.split(np.asarray(picture), 3))
 
 
 def test_every_option_of_the_readers_has_a_flag():

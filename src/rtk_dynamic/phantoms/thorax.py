@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from ..arrays import Array, frozen
 from ..errors import InputError
@@ -68,6 +69,11 @@ class Thorax:
         """The frame nearest to the mean depth of breath."""
         return int(np.abs(self.breathing - self.breathing.mean()).argmin())
 
+    def soft_tissue(self, grid: Grid) -> Array:
+        """A mask [z, y, x] of what is at 0 HU at both ends of the deepest breath, a voxel away from all else."""
+        ends = [self.volume(int(frame), grid, 1) for frame in (self.breathing.argmin(), self.breathing.argmax())]
+        return ndimage.binary_erosion(np.isclose(ends, anatomy.TISSUE, rtol=1e-3).all(0))
+
     def landmark_errors(self, motion: Motion) -> tuple[float, float]:
         """The landmarks' mean miss in mm: left at their mean positions, and tracked from the middle frame."""
         truth, anchor = self.tracks(), self.middle_frame
@@ -92,10 +98,3 @@ def full_turn(views: int, shape: tuple[int, int], *, offset: float = 0.0) -> Geo
         angles, sid=1000, sdd=1536, shape=shape, pixel_spacing=560 / shape[1], projection_offset_x=offset
     )
     return transformed(geometry, FROM_LPS["rtk"].T)
-
-
-def breathing_scan(views: int, shape: tuple[int, int], *, seconds: float = 40.0) -> tuple[Scan, Thorax]:
-    """A noisy scan of irregular breathing over a full turn, with panels of (rows, columns), and its truth."""
-    times = np.arange(views) * seconds / views
-    thorax = Thorax(irregular_breathing(times))
-    return thorax.scan(full_turn(views, shape), times=times), thorax

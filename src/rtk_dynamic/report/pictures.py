@@ -31,17 +31,18 @@ def coloured(values: Array, top: float, anatomy: Array, white: float) -> Image.I
     return Image.fromarray(np.rint(colours * shade[..., None]).astype(np.uint8))
 
 
-def write_before_after(path: Path, result: Result, point: ArrayLike) -> None:
-    """A PNG of the three planes through a point: above without motion correction, below with it."""
+def write_before_after(path: Path, result: Result, point: ArrayLike, measured: Array) -> None:
+    """A PNG of the three planes through a point, in rows: the `measured` volume, the static one and the sharp one."""
+    rows = {"As measured": measured, "Beam corrected": result.static, "And motion": result.volume}
     planes = planes_through(result, point)
     white = white_level([plane.cut(result.volume) for plane in planes])
     scale = 480 / max(max(plane.extent) for plane in planes)
     sizes = [(round(plane.extent[0] * scale), round(plane.extent[1] * scale)) for plane in planes]
     caption, gap = 32, 8
     height = caption + max(size[1] for size in sizes) + gap
-    sheet = Image.new("L", (sum(size[0] + gap for size in sizes) + gap, 2 * height))
+    sheet = Image.new("L", (sum(size[0] + gap for size in sizes) + gap, len(rows) * height))
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(18)
-    for row, (label, volume) in enumerate((("Before", result.static), ("After", result.volume))):
+    for row, (label, volume) in enumerate(rows.items()):
         left = gap
         for plane, size in zip(planes, sizes, strict=True):
             pen.text((left, row * height + 6), f"{label}: {plane.name.lower()}", 255, font)

@@ -1,4 +1,4 @@
-"""Simulate a scan of a breathing thorax, reconstruct it, and draw it before and after."""
+"""Simulate a linac's scan of a breathing thorax, reconstruct it, and draw it before and after."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -16,28 +16,38 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
+    from ...beam import Beam
+    from ...io.clipping import measured_by
+    from ...io.hounsfield import to_hounsfield
     from ...io.privacy import private_path
     from ...io.results import PICTURE, REPORT, check_destination, write_result
-    from ...phantoms.thorax import breathing_scan
+    from ...motion.model import still
+    from ...phantoms.linac.imaging import Linac
+    from ...phantoms.measured import breathing_scan
     from ...pipeline.api import reconstruct
     from ...report.page import write_report
     from ...report.pictures import write_before_after
 
     check_destination(options.output, options.overwrite)
     check_writable(options.output)
-    say(f"Simulating {VIEWS} projections of a breathing thorax, and reconstructing them")
-    scan, thorax = breathing_scan(VIEWS, PIXELS)
+    say(f"Simulating {VIEWS} projections of a breathing thorax on a linac, and reconstructing them")
+    scan, thorax = breathing_scan(VIEWS, PIXELS, Linac())
+    scan = measured_by(scan.beam or Beam(), scan)
     with progress_bar() as progress:
         result = reconstruct(scan, spacing=SPACING, size=SIZE, progress=progress)
+    plain = reconstruct(scan, spacing=SPACING, size=SIZE, motion=still(VIEWS), method="fdk", corrections="none").volume
     warn(result.metrics["warnings"])
 
     write_result(result, options.output, overwrite=options.overwrite)
     write_report(options.output / REPORT, result)
-    write_before_after(options.output / PICTURE, result, thorax.tracks()[:, 0].mean(0))
+    write_before_after(options.output / PICTURE, result, thorax.tracks()[:, 0].mean(0), plain)
 
     before, after = thorax.landmark_errors(result.motion)
+    tissue = thorax.soft_tissue(result.grid)
+    measured, corrected = (to_hounsfield(result, volume[tissue]).mean() for volume in (plain, result.volume))
     print_rows(
         [
+            ("soft tissue", f"{measured:.0f} HU as measured, {corrected:.0f} HU corrected; the truth is 0"),
             ("landmark error", f"{before:.2f} mm without motion, {after:.2f} mm with it"),
             ("picture", private_path(options.output / PICTURE)),
             ("report", private_path(options.output / REPORT)),
