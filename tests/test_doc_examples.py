@@ -12,7 +12,7 @@ def test_the_examples_of_the_itk_page(tmp_path, monkeypatch, capsys):
     thorax, projections = breathing_chest()
     itk.imwrite(stack(projections, CHEST), "projections.mha")
     itk.RTK.write_geometry(rtk_geometry(CHEST), "geometry.xml")
-    (pipeline, conversions, warped_fdk), names = examples("itk.md"), {}
+    (pipeline, conversions, corrections, warped_fdk), names = examples("itk.md"), {}
 
     exec(pipeline, names)
     volume = itk.array_from_image(itk.imread("volume.mha"))
@@ -22,6 +22,9 @@ def test_the_examples_of_the_itk_page(tmp_path, monkeypatch, capsys):
     frame = itk.array_from_image(names["frame"])
     assert relative(names["resampler"].GetOutput(), frame) < 0.5 * relative(volume, frame)
     assert relative(names["again"], volume) < 0.15
+    exec(corrections, names)
+    assert names["record"]["applied"] == ["hardening", "weights"]
+    assert relative(itk.array_from_image(names["static"].GetOutput())[:, 3:-3], volume[:, 3:-3]) < 0.35
     assert main(["export", "result", "-o", "export"]) == 0
     exec(warped_fdk, names)
     assert relative(itk.array_from_image(names["fdk"].GetOutput())[:, 3:-3], volume[:, 3:-3]) < 0.3
