@@ -24,6 +24,11 @@ def borrowing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, _nrt=False)
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `borrowing_kernel` that becomes part of its callers, for which a call would cost more than the work."""
+    return kernel(function, _nrt=False, forceinline=True, fastmath={"contract", "arcp", "reassoc", "nsz", "afn"})
+
+
 @cache
 def _checksum(folder: Path) -> int:
     return zlib.crc32(b"".join(file.read_bytes() for file in sorted(folder.glob("*.py"))))

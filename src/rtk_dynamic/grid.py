@@ -94,6 +94,16 @@ def resample(values: Array, source: Grid, target: Grid) -> Array:
     return values
 
 
+def averaged(values: Array, source: Grid, target: Grid) -> Array:
+    """Values [z, y, x] as means over the voxels of a coarser grid. There is nothing beyond `source`."""
+    for axis in range(3):
+        widths = source.spacing[axis], target.spacing[axis]
+        apart = np.abs(np.subtract.outer(target.coordinates(axis), source.coordinates(axis)))
+        overlap = np.clip(sum(widths) / 2 - apart, 0, min(widths))
+        values = along(overlap / target.spacing[axis], values, -1 - axis)
+    return values
+
+
 def resample_transposed(values: Array, source: Grid, target: Grid) -> Array:
     """The transpose of `resample`: values [..., z, y, x] on `target`, summed onto `source`."""
     for axis in (2, 1, 0):

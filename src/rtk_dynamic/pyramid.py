@@ -44,6 +44,13 @@ def binned_projections(projections: Array, factors: tuple[int, int], blur: float
     return np.concatenate(in_parallel(lambda chunk: down @ chunk @ across.T, chunks))
 
 
+def binned_weights(weights: Array, factors: tuple[int, int], blur: float = 0.0) -> Array:
+    """The weights of `binned_projections`. Variances add up, so the mean is harmonic, and a bad ray spoils its bin."""
+    if factors == (1, 1) and not blur:
+        return weights
+    return 1 / binned_projections(1 / np.maximum(weights, np.float32(1e-4)), factors, blur)
+
+
 def _bin_matrix(count: int, factor: int, blur: float) -> Array:
     smooth = ndimage.gaussian_filter1d(np.eye(count), blur * factor, axis=0, mode="nearest") if blur else np.eye(count)
     kept = smooth[count % factor // 2 :][: count // factor * factor]

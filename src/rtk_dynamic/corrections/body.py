@@ -1,13 +1,17 @@
 """The matter that scatters: a volume as water and bone, continued beyond the cone."""
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..grid import Grid
+from ..metrics import soft_tissue
 from .spectrum import at_reference
 
 DENSEST_TISSUE = 1.08  # g/cm³; what attenuates more is tissue mixed with cortical bone
-DENSEST_BONE = 1.5  # times cortical bone's: metal is too small to matter, and would slow the transport
+DENSEST_BONE = 1.5  # times cortical bone's: metal is too small to matter, and does not harden like bone
+THINNEST = 0.04  # of soft tissue; less is taken for the errors of air
+SKIN = 8.0  # mm over which a coarse volume blurs it
 BEYOND = 160.0  # mm of body at either end; what is scattered further away hardly comes back
 
 
@@ -33,3 +37,14 @@ def continued(volume: Array, grid: Grid, axis: int, known: tuple[float, float]) 
     size, origin = list(grid.size), list(grid.origin)
     size[axis], origin[axis] = len(slices), heights[first] - extra * grid.spacing[axis]
     return volume.take(slices, 2 - axis), Grid(size, grid.spacing, origin)
+
+
+def matter_mask(volume: Array) -> Array:
+    return volume > THINNEST * soft_tissue(volume)
+
+
+def thin_matter(volume: Array, grid: Grid) -> Array:
+    """What lies outside the body, such as the couch: all that can be on a saturated ray, but for the skin itself."""
+    reach = 2 * np.ceil(SKIN / np.array(grid.spacing[::-1])).astype(int) + 1
+    body = ndimage.maximum_filter(volume > 0.6 * soft_tissue(volume), reach)
+    return volume * (matter_mask(volume) & ~body)

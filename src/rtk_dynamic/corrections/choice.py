@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ..beam import Beam
 from ..errors import InputError
 
 OF_THE_BEAM = ("scatter", "hardening")  # these need the tube's voltage
@@ -16,8 +17,8 @@ def parsed(choice: Choice) -> tuple[str, ...] | None:
     """The effects that are named, in the order of EFFECTS. None stands for "auto"."""
     if choice is None:
         return None
-    given = choice.split(",") if isinstance(choice, str) else choice
-    if not isinstance(given, Iterable) or not all(isinstance(name, str) for name in (given := list(given))):
+    given = choice.split(",") if isinstance(choice, str) else list(choice) if isinstance(choice, Iterable) else [choice]
+    if not all(isinstance(name, str) for name in given):
         raise InputError(f"corrections must be auto, none or a list of names, not {choice!r}")
     names = [name.strip().lower() for name in given]
     if names in (["auto"], ["none"]):
@@ -26,3 +27,19 @@ def parsed(choice: Choice) -> tuple[str, ...] | None:
         if name not in EFFECTS:
             raise InputError(f"there is no correction {name!r}; give auto, none, or some of {', '.join(EFFECTS)}")
     return tuple(name for name in EFFECTS if name in names)
+
+
+def chosen_effects(choice: Choice, beam: Beam | None, parallel: bool, turning: bool) -> tuple[str, ...]:
+    """What is corrected in a scan. "auto" takes all that can be modelled with what is known of the beam."""
+    named = parsed(choice)
+    if named is None:
+        if beam is None or not turning:
+            return ()
+        return OF_THE_RAYS if beam.kv is None else tuple(name for name in EFFECTS if name != "scatter" or not parallel)
+    if named and not turning:
+        raise InputError("corrections need a scan that turns about its object by 120° or more, in at least 12 views")
+    if (needy := [name for name in named if name in OF_THE_BEAM]) and (beam is None or beam.kv is None):
+        raise InputError(f"to correct {' and '.join(needy)}, the tube's voltage must be known; give --kv")
+    if "scatter" in named and parallel:
+        raise InputError("scatter can be corrected only in a cone beam, and this geometry is parallel")
+    return named

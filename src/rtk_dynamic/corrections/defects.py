@@ -24,6 +24,17 @@ def faulty_pixels(samples: Array, geometry: Geometry, saturated: Array | bool = 
     return _stuck(samples, np.broadcast_to(saturated, samples.shape[1:])) | (_odd(samples) & ~_near_axis(geometry))
 
 
+def repaired(projections: Array, geometry: Geometry, rows: slice = slice(None)) -> tuple[Array, list[str]]:
+    """Line integrals [frame, row, column] with the faulty pixels of some rows filled in, and a warning if any were."""
+    faulty = faulty_pixels(projections[sample_frames(len(projections)), rows], geometry)
+    if not faulty.any():
+        return projections, []
+    projections = projections.copy()
+    for frame in projections:
+        fill(frame[rows], faulty)
+    return projections, [f"{faulty.sum()} pixels of the panel are dead or stuck, and got the mean of their neighbours."]
+
+
 def _stuck(samples: Array, saturated: Array) -> Array:
     constant, stuck = samples.min(0) == samples.max(0), np.zeros(samples.shape[1:], bool)
     is_air = np.abs(samples[0]) < 0.02  # constant by right, in simulations without noise

@@ -28,7 +28,7 @@ def pulse_output(integrals: Array, measured: Array) -> Array:
     for frame in np.flatnonzero(usable.sum(1) >= FEWEST_PIXELS):
         low, medians[frame], high = np.percentile(bends[frame, usable[frame]], [40, 50, 60])
         spreads[frame] = high - low
-    trust = max(1 - np.mean(spreads**2) / max(np.mean(medians**2), 1e-12), 0)
+    trust = max(1 - np.mean(spreads**2) / max(float(np.mean(medians**2)), 1e-12), 0)
     bend = sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(len(bends), len(integrals)))
     normal = sparse.csc_array(bend.T @ bend + SLOWEST * sparse.eye_array(len(integrals)))
     return -trust * spsolve(normal, bend.T @ medians)

@@ -15,7 +15,7 @@ def remove_lag(signal: Array, shares: Sequence[float], frame_seconds: float) -> 
     l_k is the share that is trapped with each of LIFETIMES, and d_k its decay in a frame. The traps start empty.
     """
     released = (-np.expm1(-frame_seconds / np.array(LIFETIMES))).astype(np.float32)
-    weights, prompt = np.float32(shares), np.float32(1 - sum(shares))
+    weights, prompt = np.array(shares, np.float32), np.float32(1 - sum(shares))
     traps = np.zeros((len(LIFETIMES), *signal.shape[1:]), np.float32)
     for frame in signal:
         for trap, weight in zip(traps, weights, strict=True):

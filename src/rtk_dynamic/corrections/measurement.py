@@ -20,19 +20,23 @@ from .strengths import GLARE, LAG, Strengths
 HAZE_PIXELS = 64  # along each side of the panel; glare and scatter hold no finer detail
 MOST_SCATTER = 0.95  # of a ray's signal; a primary below the rest is not believed
 FAINTEST = 1e-6  # of the signal in air
+DIMMEST_SHADOW = 2e-4  # of the signal in air
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """Line integrals ln(flood / signal) [frame, row, column], with columns across the axis, and what is known of them.
 
-    `rows` and `columns` place the pixels as shares of the panel's sides. For each column, `aluminium` is all filtration
-    in mm, and `noise` the variance of a signal in air. `output` is ln of each pulse's. `saturated` is the share of each
-    pixel that is only a bound; `integrals` hold a guess there.
+    `rows` and `columns` place the pixels as shares of the sides of `panel`, which binning leaves whole. For each
+    column, `aluminium` is all filtration in mm, and `noise` the variance of a signal in air. `output` is ln of each
+    pulse's. `saturated` is the share of each pixel that is only known to be below `limit`; `integrals` hold a guess
+    there. The beam lights all columns, and the rows between the shares `lit`. Beyond the shares `penumbra` lies the
+    collimator's shadow. `one_count` is the least signal.
     """
 
     integrals: Array
     geometry: Geometry
+    panel: Geometry
     saturated: Array
     rows: Array
     columns: Array
@@ -41,6 +45,10 @@ class Measurement:
     output: Array
     kv: float | None
     frame_seconds: float
+    limit: float | None = None
+    one_count: float = 0.0
+    lit: tuple[float, float] = (0, 1)
+    penumbra: tuple[float, float] = (0, 1)
 
     def binned(self, factors: tuple[int, int]) -> "Measurement":
         down, across = map(_resampling, self.geometry.shape, factors)
@@ -54,6 +62,21 @@ class Measurement:
             aluminium=across @ self.aluminium,
             noise=across @ self.noise / np.prod(factors),
         )
+
+    @cached_property
+    def lit_rows(self) -> slice:
+        inside = np.flatnonzero((self.rows > self.lit[0] + self._half_row) & (self.rows < self.lit[1] - self._half_row))
+        return slice(inside[0], inside[-1] + 1) if len(inside) else slice(0, len(self.rows))
+
+    @cached_property
+    def shadow_rows(self) -> Array:
+        """A mask of those that measure scatter and glare alone. Dead rows are darker still."""
+        beyond = (self.rows < self.penumbra[0] - self._half_row) | (self.rows > self.penumbra[1] + self._half_row)
+        return beyond & (self.integrals.max((0, 2), initial=0) < -np.log(DIMMEST_SHADOW))
+
+    @property
+    def _half_row(self) -> float:
+        return 0.49 * float(self.rows[1] - self.rows[0]) if len(self.rows) > 1 else 0.0
 
     @cached_property
     def flood(self) -> Array:
@@ -138,7 +161,7 @@ def line_integrals(
 
     `bone` is each ray's path through cortical bone in mm.
     """
-    variance = np.float32(frames.noise) * np.maximum(_local_mean(signal), FAINTEST)
+    variance = np.float32(frames.noise) * np.maximum(_local_mean(signal), FAINTEST) + np.float32(frames.one_count**2)
     floor = np.maximum((1 - MOST_SCATTER) * signal, np.sqrt(variance) / 2) + np.float32(FAINTEST)
     # A smooth maximum, so that the fit sees no kink and noise no wall.
     positive = floor * np.sqrt(np.sqrt(np.square(np.square(np.maximum(primary, 0) / floor)) + 1))
@@ -148,6 +171,14 @@ def line_integrals(
     if hardening:
         measured += np.float32(hardening) * (frames.linearisation(measured, bone) - measured)
     return measured, variance
+
+
+def hardened(frames: Measurement, integrals: Array, hardening: float, bone: Array) -> Array:
+    """What the spectrum makes of line integrals at the reference energy."""
+    measured = integrals
+    for _ in range(4 if hardening else 0):
+        measured = integrals - np.float32(hardening) * (frames.linearisation(measured, bone) - measured)
+    return measured
 
 
 def _local_mean(images: Array) -> Array:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, linear_weights
 
 REFERENCE_KEV = 70.0  # corrected volumes are attenuation at this energy, where CT numbers are those of a 120 kV scan
+IN_TABLE = 1.0  # mm of aluminium that the table's spectra have passed
+USUAL_FILTRATION = 7.86  # mm of aluminium, which give XVI's half-value layer of 7.04 mm at 120 kV
 SCINTILLATOR_MM = 0.6  # of caesium iodide, usual in linacs' panels
 
 

@@ -2,7 +2,18 @@
 
 from typing import NamedTuple
 
+from ..beam import Beam
+from ..imager import Imager
+
 Strengths = dict[str, float]
+
+
+class Value(NamedTuple):
+    """A number of the model, and whether it was "stated", "assumed", "fitted", or found "absent"."""
+
+    value: float | list[float]
+    source: str
+    deviation: float | None = None
 
 
 class Prior(NamedTuple):
@@ -22,7 +33,7 @@ PRIORS = {
     "gain": Prior("output", 0.0, 0.03, -1, 1),
     # Factors on the transported scatter: overall, and at the panel's sides and ends over its middle.
     "scatter": Prior("scatter", 1.0, 0.15, 0, 3),
-    "scatter_across": Prior("scatter", 0.0, 0.05, -0.5, 0.5),
+    "scatter_across": Prior("scatter", 0.0, 0.1, -0.5, 0.5),
     "scatter_along": Prior("scatter", 0.0, 0.05, -0.5, 0.5),
     "hardening": Prior("hardening", 1.0, 0.02, 0, 2),
     # Shares of the signal. 8 to 10% lies in the tails (Poludniowski et al. 2011).
@@ -37,3 +48,29 @@ PRIORS = {
     "warming": Prior("warming", 0.03, 0.04, -0.2, 0.3),
 }
 BEHIND_A_GRID = Prior("scatter", 0.35, 0.2, 0, 3)
+
+# As `Imager` and the record name them.
+GROUPS = {"glare": GLARE, "lag": LAG} | {name: (name,) for name in PRIORS if name not in (*GLARE, *LAG)}
+
+
+def beliefs(effects: tuple[str, ...], beam: Beam, imager: Imager, air: float) -> tuple[Strengths, dict[str, Prior]]:
+    """The strengths to start from, and the priors of those that are fitted. `air` is the line integral seen in air."""
+    priors = PRIORS | {"gain": PRIORS["gain"]._replace(usual=-air, least=-air - 1, most=1 - air)}
+    priors |= {"scatter": BEHIND_A_GRID} if beam.anti_scatter_grid else {}
+    strengths = dict.fromkeys(PRIORS, 0.0) | {"gain": -air}
+    priors = {name: prior for name, prior in priors.items() if prior.effect in effects}
+    strengths |= {name: prior.usual for name, prior in priors.items()}
+    for group, names in GROUPS.items():
+        if names[0] in priors and (stated := getattr(imager, group, None)) is not None:
+            strengths |= dict(zip(names, stated if len(names) > 1 else [stated], strict=True))
+            priors = {name: prior for name, prior in priors.items() if name not in names}
+    return strengths, priors
+
+
+def when_absent(prior: Prior) -> Prior:
+    """The belief in an effect that is probably not there, but may be as strong as usual."""
+    return (
+        prior
+        if prior.effect == "output"
+        else prior._replace(usual=0.0, deviation=max(prior.deviation, prior.usual / 2))
+    )

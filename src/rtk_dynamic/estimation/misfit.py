@@ -11,14 +11,17 @@ from ..motion.model import Motion
 from ..orbit import orbit_of
 from ..projectors.interface import Projector
 
+STEADY = 0.02  # of the scan, about half a breath
+
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """W = H_time H_space. Each H takes a Gaussian mean away, and H_space also applies the ray weights w.
+    """W = D H_time H_space D. Each H takes a Gaussian mean away, and H_space also applies the panel's weights w.
 
     Scatter, hardening, exposure and the volume's own errors change slowly from view to view and from pixel to pixel;
     the filters keep them from being read as motion. `views_wide` and `pixels_wide` are the Gaussians' standard
-    deviations. At 0 a filter is off, and with both off Γ is the papers' plain least squares.
+    deviations. At 0 a filter is off, and with both off Γ is the papers' plain least squares. D is the `trust`
+    in each measured ray [view, row, column], or 1.
     """
 
     projector: Projector
@@ -27,17 +30,26 @@ class Misfit:
     views: Array
     pixels_wide: float = 0.0
     views_wide: float = 0.0
+    trust: Array | None = None
 
     def residual(self, volume: Array, motion: Motion) -> Array:
         return self.projections[self.views] - self.projector.forward(volume, motion, self.views)
 
     def weigh(self, images: Array) -> Array:
         """W r, for r [view, row, column]."""
-        weighed = self.weigh_in_space(images)
-        return along(self._time_filter, weighed, 0) if self.views_wide else weighed
+        weighed = self._space_filter(self._trusted(images))
+        return self._trusted(along(self._time_filter, weighed, 0) if self.views_wide else weighed)
 
     def weigh_in_space(self, images: Array) -> Array:
-        """H_space r, for r [..., row, column]."""
+        """D H_space D r, for r [view, ..., row, column]."""
+        return self._trusted(self._space_filter(self._trusted(images)))
+
+    def _trusted(self, images: Array) -> Array:
+        if self.trust is None:
+            return images
+        return images * np.expand_dims(self.trust[self.views], tuple(range(1, images.ndim - 2)))
+
+    def _space_filter(self, images: Array) -> Array:
         root, around = self._root_weights
         return around * images - root * self._blur(root * images) if self.pixels_wide else root**2 * images
 
@@ -71,6 +83,14 @@ class Misfit:
 
     def _blur(self, images: Array) -> Array:
         return self._gaussians[0] @ images @ self._gaussians[1]
+
+
+def trust_in(weights: Array | None) -> Array | None:
+    """D for rays' weights [view, row, column]. Weights that followed the breathing would pass for motion themselves."""
+    if weights is None:
+        return None
+    steady = along(gaussian_matrix(len(weights), len(weights) * STEADY), weights, 0)
+    return np.sqrt(np.minimum(steady, 3 * weights))  # but a ray that is no measurement stays out
 
 
 def gaussian_matrix(count: int, width: float) -> Array:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -10,14 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..corrections.choice import Choice
 from ..errors import InputError
 from ..grid import Grid, resample
+from ..imager import Imager
 from ..metrics import gradient_norm, rms, smallest_jacobian
 from ..motion.model import Motion, still
 from ..projectors.backends import backend_named
 from ..scan import Scan
 from ..threads import thread_count, using_threads
 from .checkpoint import Checkpoint
+from .correcting import Corrector, correct_projections, corrector_for
 from .cost import WORK_A_SECOND, Progress, check_memory, level_work, memory_bytes, pass_work, total_work
 from .loop import prepare, run_levels
 from .methods import with_method
@@ -46,6 +50,8 @@ def reconstruct(
     origin: ArrayLike | None = None,
     quality: str = "standard",
     method: str | None = None,
+    corrections: Choice = None,
+    imager: Imager | None = None,
     backend: str = "fused",
     threads: int | None = None,
     progress: Callable[[float, str], None] | None = None,
@@ -57,16 +63,25 @@ def reconstruct(
 
     `spacing` (mm), `size` and `origin` (mm) are the output grid's, each in the order x, y, z; by default it is centred
     and covers the field of view. `preset` is "thorax" unless a `motion` is given, and further `options` go to it.
+    `corrections` is "auto", "none" or the names of effects; by default all that the scan's `beam` allows are corrected.
+    `imager` states what a site knows of its own beam and panel.
     `progress(fraction, stage)` is called often, and an exception from it ends the run.
     """
     settings: dict[str, Any] = {"preset": preset, "spacing": spacing, "size": size, "origin": origin}
     settings |= {"quality": quality, "method": method, "backend": backend} | options
     with using_threads(threads):
-        schedule = _schedule(scan, **settings)
-        check_memory(memory_bytes(schedule), schedule.grid)
-        result = _run(schedule, backend, Progress(total_work(schedule), progress), resume, on_checkpoint)
+        corrector = corrector_for(scan, corrections, imager, backend_named(backend))
+        schedule = _schedule(corrector.scan if corrector else scan, **settings)
+        check_memory(memory_bytes(schedule, corrector is not None), schedule.grid)
+        first, renewal = corrector.work if corrector else (0, 0)
+        meter = Progress(first + renewal + total_work(schedule), progress)
+        if corrector:  # the settings have passed; now the matter is surveyed in better projections
+            schedule = _schedule(corrector.first(schedule.motion, meter), **settings)
+            meter.expect(renewal + total_work(schedule))
+        result = _run(schedule, corrector, backend, meter, resume, on_checkpoint)
     grid = result.grid
     used = {"preset": _preset_name(preset, options), "spacing": grid.spacing, "size": grid.size, "origin": grid.origin}
+    used["corrections"] = list(corrector.effects) if corrector else "none"
     result.metrics["settings"] = {name: _described(value) for name, value in (settings | used).items()}
     return result
 
@@ -76,6 +91,8 @@ def estimate_motion(
     volume: ArrayLike,
     grid: Grid,
     *,
+    corrections: Choice = None,
+    imager: Imager | None = None,
     backend: str = "fused",
     threads: int | None = None,
     progress: Callable[[float, str], None] | None = None,
@@ -87,6 +104,7 @@ def estimate_motion(
     """
     with using_threads(threads):
         settings = {"spacing": grid.spacing, "reference": (volume, grid)} | settings
+        scan = correct_projections(scan, corrections=corrections, imager=imager, backend=backend)
         schedule = _schedule(scan, backend=backend, **settings)
         levels = [level for level in schedule.levels if level.estimator]
         meter = Progress(sum(sum(level_work(level, len(scan))) for level in levels), progress)
@@ -97,12 +115,16 @@ def estimate_motion(
     return state.motion
 
 
-def plan(scan: Scan, *, threads: int | None = None, **settings: Any) -> Plan:
+def plan(
+    scan: Scan, *, corrections: Choice = None, imager: Imager | None = None, threads: int | None = None, **settings: Any
+) -> Plan:
     """What `reconstruct` would do with the same settings."""
     with using_threads(threads):
-        schedule = _schedule(scan, **settings)
-        seconds = total_work(schedule) / WORK_A_SECOND / thread_count()
-    return Plan(schedule.grid, memory_bytes(schedule), seconds, (*scan.warnings, *schedule.warnings))
+        corrector = corrector_for(scan, corrections, imager, backend_named(settings.get("backend", "fused")))
+        schedule = _schedule(corrector.scan if corrector else scan, **settings)
+        seconds = (total_work(schedule) + (sum(corrector.work) if corrector else 0)) / WORK_A_SECOND / thread_count()
+    memory = memory_bytes(schedule, corrector is not None)
+    return Plan(schedule.grid, memory, seconds, (*schedule.scan.warnings, *schedule.warnings))
 
 
 def _preset_name(preset: str | None, options: dict[str, Any]) -> str:
@@ -120,8 +142,6 @@ def _schedule(
     backend: str = "fused",
     **options: Any,
 ) -> Schedule:
-    if not isinstance(scan, Scan):
-        raise InputError(f"scan must be a Scan, as read_scan gives it, not a {type(scan).__name__}")
     if quality not in ("standard", "fast"):
         raise InputError(f"quality must be standard or fast, not {quality!r}")
     request = Request(scan, backend_named(backend), spacing, size, origin, quality == "fast")
@@ -138,13 +158,17 @@ def _schedule(
 
 def _run(
     schedule: Schedule,
+    corrector: Corrector | None,
     backend_name: str,
     progress: Progress,
     resume: Checkpoint | None,
     on_checkpoint: Callable[[Checkpoint], None] | None,
 ) -> Result:
     scan, grid, backend = schedule.scan, schedule.grid, backend_named(backend_name)
-    moving = static = run_levels(scan, backend, schedule.levels, resume or schedule.motion, progress, on_checkpoint)
+    renew = partial(corrector.renewed, progress=progress) if corrector and corrector.work[1] else None
+    start = resume or schedule.motion
+    moving = static = run_levels(scan, backend, schedule.levels, start, progress, on_checkpoint, renew)
+    scan = corrector.scan if corrector and renew else scan
     if len(moving.motion.modes):
         static = run_levels(scan, backend, schedule.static_levels, still(len(scan)), progress)
     stage, states = prepare(schedule.levels[-1], scan, backend), {"before": static, "after": moving}
@@ -160,7 +184,8 @@ def _run(
         "smallest_jacobian": smallest_jacobian(moving.motion),
         **moving.record,
         "warnings": [*scan.warnings, *schedule.warnings, *moving.record["warnings"]],
-        "scan": dict(scan.facts),
+        "scan": {name: fact for name, fact in scan.facts.items() if name != "corrections"},
+        **({"corrections": scan.facts["corrections"]} if "corrections" in scan.facts else {}),
         "versions": {name: version(name) for name in ("rtk-dynamic", "numpy", "scipy", "numba", "itk")},
     }
     progress.finish()

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..estimation.breathing import breathing_signal
 from ..estimation.chest_bases import ChestModel
 from ..estimation.evidence import gain_over, variances, with_modes, with_new_mode
-from ..estimation.misfit import Misfit
+from ..estimation.misfit import Misfit, trust_in
 from ..estimation.pdvc import Pdvc, Regularisation
 from ..estimation.seeding import strongest_pattern
 from ..grid import Grid, covering
@@ -58,7 +58,8 @@ class ChestEstimator:
         self._search, self._warnings = search, []
         orbit = orbit_of(stage.geometry)
         weights = offset_weights(orbit) * end_weights(stage.geometry, orbit)
-        misfit = Misfit(stage.projector, stage.projections, weights, np.arange(len(motion)), PIXELS_WIDE)
+        views = np.arange(len(motion))
+        misfit = Misfit(stage.projector, stage.projections, weights, views, PIXELS_WIDE, trust=trust_in(stage.weights))
         if not search.number:
             signal = breathing_signal(misfit, volume, orbit.axis) if search.signal is None else search.signal
             motion = _first_modes(search, orbit.angles, standardised(signal))

@@ -32,4 +32,7 @@ def compensate(
     ignored = ("The motion changes the density of lung, which analytic compensation leaves out.",)
     warnings = scan.warnings + ignored * (isinstance(motion, Motion) and motion.tissue > 0)
     facts = {**scan.facts, "departure_mm": departure}
-    return replace(scan, projections=projections, geometry=geometry, warnings=warnings, facts=facts)
+    # The new rays are not those that the panel measured.
+    return replace(
+        scan, projections=projections, geometry=geometry, warnings=warnings, facts=facts, beam=None, weights=None
+    )

@@ -5,11 +5,15 @@ from math import prod
 
 import psutil
 
+from ..corrections.choice import OF_THE_BEAM
+from ..corrections.estimate import FIRST, RENEWAL
 from ..errors import InputError
 from ..grid import Grid
+from ..scan import Scan
 from .schedule import Level, Schedule
 
 WORK_A_SECOND = 4e8  # voxels × views on one core of the fused projector
+WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_FIT = 40, 800, 2e9
 VOLUMES_AT_ONCE = 8
 PROGRAM_BYTES = 2**29  # the libraries, and the motion
 
@@ -31,14 +35,26 @@ def total_work(schedule: Schedule) -> float:
     return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
 
 
-def memory_bytes(schedule: Schedule) -> int:
-    """About the peak, with the scan itself."""
+def correction_work(scan: Scan, effects: tuple[str, ...]) -> tuple[float, float]:
+    """Of the first estimate of the measurement, and of its renewal, which only a modelled beam gets."""
+    converting = WORK_A_PIXEL * scan.projections.size
+    if not set(effects) & set(OF_THE_BEAM):
+        return converting, 0
+    first, renewal = (
+        sum(WORK_A_PHOTON * each.photons * ("scatter" in effects) + WORK_A_FIT * each.fits for each in rounds)
+        for rounds in (FIRST, RENEWAL)
+    )
+    return converting + first, converting + renewal
+
+
+def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:
+    """About the peak, with the scan itself. Correcting keeps two more stacks, and two more while it renews them."""
     stack = schedule.scan.projections.nbytes
 
     def of_level(level: Level) -> int:
         return 4 * VOLUMES_AT_ONCE * level.grid.count + (20 if level.iterations else 3) * stack // prod(level.bins)
 
-    return PROGRAM_BYTES + stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
+    return PROGRAM_BYTES + (1 + 4 * correcting) * stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
 
 
 def check_memory(needed: int, grid: Grid) -> None:
@@ -68,6 +84,12 @@ class Progress:
 
         tick(0)
         return tick
+
+    def expect(self, work: float) -> None:
+        """Correct the amount that is still to come, and keep the share that is done."""
+        share = self._done / self._total
+        self._total = work / (1 - share)
+        self._done = share * self._total
 
     def skip(self, work: float) -> None:
         self._done += work

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..estimation.misfit import Misfit
+from ..estimation.misfit import Misfit, trust_in
 from ..estimation.pdvc import Pdvc, Regularisation
 from ..motion.flows import in_powers
 from ..motion.model import Motion
@@ -39,7 +39,8 @@ class Refinement:
         start = in_powers(flow, series.clock, max(len(flow.modes), POWERS))
         self._about = About(stage.projector, start.modes)
         weights = offset_weights(orbit_of(stage.geometry))
-        misfit = Misfit(self._about, stage.projections, weights, np.arange(len(flow)), pixels_wide=2.0)
+        views, trust = np.arange(len(flow)), trust_in(stage.weights)
+        misfit = Misfit(self._about, stage.projections, weights, views, pixels_wide=2.0, trust=trust)
         element = max(np.ptp(flow.lattice.bounds, axis=0).max() / ELEMENTS, 3 * voxel_of(stage.grid))
         settings = Regularisation(stiffness=STIFFNESS / float(np.prod(stage.grid.spacing)))
         nothing = replace(start, modes=0 * start.modes)

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..grid import resample
 from ..motion.model import Motion
 from ..projectors.interface import Backend
-from ..pyramid import binned_geometry, binned_projections
+from ..pyramid import binned_geometry, binned_projections, binned_weights
 from ..scan import Scan
 from .checkpoint import Checkpoint
 from .cost import Progress, level_work
@@ -26,11 +26,14 @@ def run_levels(
     start: Motion | Checkpoint,
     progress: Progress,
     on_checkpoint: Callable[[Checkpoint], None] | None = None,
+    renew: Callable[[Checkpoint], Scan] | None = None,
 ) -> Checkpoint:
-    """The state after the last level."""
+    """The state after the last level. That level gets the scan that `renew` corrects with the volume so far."""
     state = start if isinstance(start, Checkpoint) else None
     record: dict[str, Any]
     for number, level in enumerate(levels):
+        if renew and state is not None and number == len(levels) - 1:
+            scan = renew(state)
         if state is not None and number < state.levels_done:
             progress.skip(sum(level_work(level, len(scan))))
             continue
@@ -55,7 +58,9 @@ def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
         None if level.support is None else resample(level.support[1].astype("f4"), level.support[0], level.grid) > 0.5
     )
     projector = backend(binned_geometry(scan.geometry, level.bins), level.grid, level.stagger, support)
-    return Stage(backend, projector, binned_projections(scan.projections, level.bins, level.blur), support, level.blur)
+    projections = binned_projections(scan.projections, level.bins, level.blur)
+    weights = None if scan.weights is None else binned_weights(scan.weights, level.bins, level.blur)
+    return Stage(backend, projector, projections, support, level.blur, weights)
 
 
 def _run_level(

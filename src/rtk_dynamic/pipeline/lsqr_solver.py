@@ -1,6 +1,7 @@
 """LSQR, as the multiscale loop calls it."""
 
 from collections.abc import Callable
+from functools import partial
 
 from ..arrays import Array
 from ..motion.model import Motion
@@ -14,12 +15,11 @@ class LsqrSolver:
     """See `Solver`."""
 
     def __init__(self, stage: Stage, iterations: int) -> None:
-        self._stage, self._iterations = stage, iterations
+        self._run = partial(lsqr, stage.projector, stage.projections, support=stage.support, weights=stage.weights)
+        self._iterations = iterations
 
     def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:
-        s = self._stage
-        return lsqr(s.projector, s.projections, motion, self._iterations, volume, support=s.support, tick=tick)
+        return self._run(motion, self._iterations, volume, tick=tick)
 
     def refresh(self, volume: Array, motion: Motion) -> Array:
-        s = self._stage
-        return lsqr(s.projector, s.projections, motion, REFRESHING, volume, support=s.support)
+        return self._run(motion, REFRESHING, volume)

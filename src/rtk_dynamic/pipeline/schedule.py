@@ -28,13 +28,14 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A level made ready: the scan at its scale, and a projector on its grid."""
+    """A level made ready: the scan at its scale, its rays' `weights` if any, and a projector on its grid."""
 
     backend: Backend
     projector: Projector
     projections: Array
     support: Array | None
     blur: float
+    weights: Array | None = None
 
     @property
     def geometry(self) -> Geometry:

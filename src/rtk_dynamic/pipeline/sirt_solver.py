@@ -27,7 +27,8 @@ class SirtSolver:
         accelerated: bool = True,
         fresh: bool = False,
     ) -> None:
-        sirt = Sirt(stage.projector, weights=offset_weights(orbit_of(stage.geometry)), support=stage.support)
+        weights = offset_weights(orbit_of(stage.geometry)) * (1 if stage.weights is None else stage.weights)
+        sirt = Sirt(stage.projector, weights=weights, support=stage.support)
         self._run = partial(sirt.run, stage.projections, stall=stall, accelerated=accelerated)
         self._iterations, self._refreshing, self._fresh = iterations, refreshing, fresh
 

@@ -30,7 +30,14 @@ class SartSolver:
         refreshing: float = 1.0,
         finishing: bool = False,
     ) -> None:
-        self._sart = Sart(stage.projector, stage.backend, support=stage.support, sharp=finishing, warm=finishing)
+        self._sart = Sart(
+            stage.projector,
+            stage.backend,
+            support=stage.support,
+            weights=stage.weights,
+            sharp=finishing,
+            warm=finishing,
+        )
         self._projections, self._relaxations, self._smoothing = stage.projections, relaxations, smoothing
         self._refreshing, self._refreshed = refreshing, 0
 

@@ -14,7 +14,10 @@ class SomeViews:
 
     def __init__(self, stage: Stage, solver: Callable[[Stage], Solver], views: Array) -> None:
         projector = stage.backend(select(stage.geometry, views), stage.grid, support=stage.support)
-        self._solver = solver(replace(stage, projector=projector, projections=stage.projections[views]))
+        weights = None if stage.weights is None else stage.weights[views]
+        self._solver = solver(
+            replace(stage, projector=projector, projections=stage.projections[views], weights=weights)
+        )
         self._views = views
 
     def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..corrections.defects import faulty_pixels, fill, sample_frames
+from ..corrections.defects import repaired
 from ..errors import InputError
+from ..geometry import Geometry
 from ..grid import Grid, aligned
 from ..orbit import FULL_TURN, Orbit, orbit_of, pixel_size
 from ..pyramid import binned_geometry, binned_projections, binning
@@ -17,6 +18,7 @@ from .extent import air_level, around, field_of_view, filling, hull, output_grid
 from .schedule import Level, Request, Solver, Stage
 
 FEWEST_VIEWS = 12
+SHORTEST_ARC = 120  # degrees
 WRONG_I0 = 0.05  # a line integral through air beyond which I0 is corrected
 
 
@@ -59,17 +61,16 @@ def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
     """`carve` finds the support, with the arguments of `hull`."""
     scan, orbit = request.scan, orbit_of(request.scan.geometry)
     warnings = check_arc(orbit)
-    faulty = faulty_pixels(scan.projections[sample_frames(len(scan))], scan.geometry)
-    if faulty.any():
-        warnings.append(f"{faulty.sum()} pixels of the panel are dead or stuck, and got the mean of their neighbours.")
-        scan = _repaired(scan, faulty)
-    coarsest = 8.0 * min(1.0, orbit.radius / 100)
+    if "corrections" not in scan.facts:
+        mended, faults = repaired(scan.projections, scan.geometry)
+        scan, warnings = replace(scan, projections=mended) if faults else scan, warnings + faults
+    coarsest = coarsest_voxel(orbit)
     grid = output_grid(request, field_of_view(scan.geometry, orbit), max(coarsest / 4, pixel_size(scan.geometry).min()))
     bins = binning(scan.geometry, coarsest)
     geometry, projections = binned_geometry(scan.geometry, bins), binned_projections(scan.projections, bins)
     air = air_level(projections)
     if air is not None and abs(air) > WRONG_I0:
-        warnings.append(f"Rays through air have a line integral of {air:.2f}, so I0 is wrong; that was subtracted.")
+        warnings.append(wrong_i0(air))
         scan, projections = replace(scan, projections=scan.projections - np.float32(air)), projections - np.float32(air)
     bounds, radius = reach_of_rays(scan, orbit)
     coarse = filling(bounds, coarsest)
@@ -80,11 +81,17 @@ def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
     return Survey(scan, orbit, grid, box, (coarse, support), coarsest, warnings)
 
 
-def _repaired(scan: Scan, faulty: Array) -> Scan:
-    projections = scan.projections.copy()
-    for frame in projections:
-        fill(frame, faulty)
-    return replace(scan, projections=projections)
+def coarsest_voxel(orbit: Orbit) -> float:
+    return 8.0 * min(1.0, orbit.radius / 100)
+
+
+def wrong_i0(air: float) -> str:
+    return f"Rays through air have a line integral of {air:.2f}, so I0 is wrong; that was subtracted."
+
+
+def turns(geometry: Geometry) -> bool:
+    """Whether `check_arc` accepts the scan."""
+    return len(geometry) >= FEWEST_VIEWS and np.degrees(orbit_of(geometry).arc) >= SHORTEST_ARC
 
 
 def check_arc(orbit: Orbit) -> list[str]:
@@ -92,7 +99,7 @@ def check_arc(orbit: Orbit) -> list[str]:
     arc, warnings = np.degrees(orbit.arc), []
     if len(orbit.angles) < FEWEST_VIEWS:
         raise InputError(f"the scan has only {len(orbit.angles)} views, and this preset needs {FEWEST_VIEWS}")
-    if arc < 120:
+    if arc < SHORTEST_ARC:
         raise InputError(f"the views cover only {arc:.0f}°, too short an arc for this preset; is it tomosynthesis?")
     if arc < 179:
         warnings.append(f"The views cover only {arc:.0f}°, less than half a turn. Volume and motion are unreliable.")

@@ -1,6 +1,7 @@
 """The projection through a moving volume as a linear operator, and least squares on it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.sparse import linalg
@@ -38,20 +39,21 @@ def lsqr(
     start: Array | None = None,
     *,
     support: Array | None = None,
+    weights: Array | None = None,
     tick: Callable[[float], None] = lambda done: None,
 ) -> Array:
-    """The volume [z, y, x] after some iterations of LSQR on ‖W^½ (p − A f)‖², where W weights an offset panel.
+    """The volume [z, y, x] after some iterations of LSQR on ‖W^½ (p − A f)‖².
 
-    Stopping early is the only regularisation. A density term is taken at its value for the starting volume.
+    W is `weights` [view, row, column] times those of an offset panel. Stopping early is the only regularisation.
+    A density term is taken at its value for the starting volume.
     """
     if motion.tissue and start is None and iterations > 1:
         half = iterations // 2
-        start = lsqr(projector, projections, motion, half, support=support, tick=lambda done: tick(done / 2))
-        return lsqr(
-            projector, projections, motion, iterations - half, start, support=support, tick=lambda x: tick(0.5 + x / 2)
-        )
+        run = partial(lsqr, projector, projections, motion, support=support, weights=weights)
+        start = run(half, tick=lambda done: tick(done / 2))
+        return run(iterations - half, start, tick=lambda done: tick(0.5 + done / 2))
     plain, shape = linear_operator(projector, motion), projector.grid.shape
-    roots = np.sqrt(offset_weights(orbit_of(projector.geometry)))
+    roots = np.sqrt(offset_weights(orbit_of(projector.geometry)) * (1 if weights is None else weights))
     inside = np.ones(shape, bool).ravel() if support is None else support.ravel()
     calls = iter(range(iterations + 1))
 

@@ -1,8 +1,8 @@
 """Following photons through the matter, and scoring what they send to the panel.
 
-Flights are drawn by Woodcock's method. Absorption only lowers a photon's weight. Every collision scores what it is
-expected to send to the panel: Compton scatter towards a few random points of it, and coherent scatter, which is peaked
-forwards, along one direction drawn from its own distribution. The panel does not stop or return photons.
+Absorption only lowers a photon's weight. Every collision scores what it is expected to send to the panel: Compton
+scatter towards a few random points of it, and coherent scatter, which is peaked forwards, along one direction drawn
+from its own distribution. The panel does not stop or return photons.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import borrowing_kernel
+from ...compiled import borrowing_kernel, inlined
 from ...geometry import Geometry
 from ...grid import Grid
 from .physics import ANGLES, BIN_KEV, COSINES, LOWEST_KEV, Physics, physics
-from .vectors import Vector, cross, dot, less, moved, scaled, unit
+from .vectors import Vector, all_within, cross, dot, less, moved, scaled, unit
 
 ELECTRON_KEV = 511.0
 TARGETS = 3  # points of the panel at which each collision aims
@@ -54,14 +54,13 @@ def scattered_signal(
     scene = Scene(*(tuple(map(float, place)) for place in places), float(area))  # type: ignore[arg-type, call-arg]
     tally = np.zeros((cells, cells))
     shares = np.cumsum(fluence) / fluence.sum()
-    _follow_photons(matter, matter.max((0, 1, 2)).astype(float), scene, lit, shares, physics(), count, seed, tally)
+    _follow_photons(matter, scene, lit, shares, physics(), count, seed, tally)
     return tally * cells**2 * np.ptp(lit, axis=1).prod() * fluence.sum(1).mean() / count
 
 
 @borrowing_kernel
 def _follow_photons(
     matter: Array,
-    densest: Array,
     scene: Scene,
     lit: Array,
     cumulative: Array,
@@ -80,32 +79,27 @@ def _follow_photons(
         row = lit[0, 0] + (lit[0, 1] - lit[0, 0]) * (photon * 0.6180339887 % 1)
         column = lit[1, 0] + (lit[1, 1] - lit[1, 0]) * (drawn // energies + _random(1.0)) / strips
         direction = unit(less(_on_panel(scene, row, column), scene.source))
-        _follow(matter, densest, scene, data, direction, LOWEST_KEV + BIN_KEV * (drawn % energies), tally)
+        _follow(matter, scene, data, direction, LOWEST_KEV + BIN_KEV * (drawn % energies), tally)
 
 
-@borrowing_kernel
-def _follow(
-    matter: Array, densest: Array, scene: Scene, data: Physics, direction: Vector, energy: float, tally: Array
-) -> None:
+@inlined
+def _follow(matter: Array, scene: Scene, data: Physics, direction: Vector, energy: float, tally: Array) -> None:
     """One photon, from the source until it leaves the grid or loses at roulette."""
-    box, voxel = scene.box, scene.voxel
-    point = moved(scene.source, direction, max(_entry(scene.source, direction, box), 0.0) + 1e-3)
+    point = moved(scene.source, direction, max(_entry(scene.source, direction, scene.box), 0.0) + 1e-3)
+    if not all_within(point, scene.box):
+        return
     weight = dot(direction, scene.normal) ** 3
     while True:
         e = _bin(energy)
-        ceiling = densest[0] * data.total[e, 0] + densest[1] * data.total[e, 1]
-        point = moved(point, direction, -np.log(1 - _random(1.0)) / ceiling)
-        if not (0 <= point[0] < box[0] and 0 <= point[1] < box[1] and 0 <= point[2] < box[2]):
+        distance, water, bone = _flight(matter, scene, data, point, direction, e, -np.log(1 - _random(1.0)))
+        if distance < 0:
             return
-        k, j, i = int(point[2] / voxel[2]), int(point[1] / voxel[1]), int(point[0] / voxel[0])
-        water, bone = matter[k, j, i, 0], matter[k, j, i, 1]
+        point = moved(point, direction, distance)
         total = water * data.total[e, 0] + bone * data.total[e, 1]
-        if _random(ceiling) >= total:
-            continue
         coherent = (water * data.coherent[e, 0] + bone * data.coherent[e, 1]) / total
         compton = (water * data.compton[e, 0] + bone * data.compton[e, 1]) / total
-        deflected = _turned(direction, data.coherent_cosines[e, int(_random(ANGLES))])
         _score_compton(matter, scene, data, point, direction, energy, weight * compton, tally)
+        deflected = _turned(direction, data.coherent_cosines[e, int(_random(ANGLES))])
         _score_coherent(matter, scene, data, point, deflected, e, weight * coherent, tally)
         if _random(coherent + compton) < coherent:
             direction = deflected
@@ -119,7 +113,25 @@ def _follow(
             weight = 2 * FAINT
 
 
-@borrowing_kernel
+@inlined
+def _flight(
+    matter: Array, scene: Scene, data: Physics, point: Vector, direction: Vector, e: int, depth: float
+) -> tuple[float, float, float]:
+    """The distance at which an optical depth is reached, or −1 if none is, and the (water, bone) there."""
+    length, step = _exit(point, direction, scene.box), min(scene.voxel)
+    x, y, z = _in_voxels(moved(point, direction, step / 2), scene)
+    dx, dy, dz = _in_voxels(scaled(direction, step), scene)
+    for done in range(int((length - 1e-3) / step + 0.5)):
+        k, j, i = np.uint32(int(z)), np.uint32(int(y)), np.uint32(int(x))
+        water, bone = matter[k, j, i, 0], matter[k, j, i, 1]
+        thickness = step * (water * data.total[e, 0] + bone * data.total[e, 1])
+        if depth < thickness:
+            return min(step * (done + depth / thickness), length - 2e-3), water, bone
+        depth, x, y, z = depth - thickness, x + dx, y + dy, z + dz
+    return -1.0, 0.0, 0.0
+
+
+@inlined
 def _score_compton(
     matter: Array,
     scene: Scene,
@@ -142,7 +154,7 @@ def _score_compton(
             tally[int(row * len(tally)), min(int(column * len(tally)), len(tally) - 1)] += weight * chance * signal
 
 
-@borrowing_kernel
+@inlined
 def _score_coherent(
     matter: Array, scene: Scene, data: Physics, point: Vector, towards: Vector, e: int, weight: float, tally: Array
 ) -> None:
@@ -156,15 +168,13 @@ def _score_coherent(
             tally[int(row * len(tally)), int(column * len(tally))] += weight * signal
 
 
-@borrowing_kernel
+@inlined
 def _arriving(matter: Array, scene: Scene, data: Physics, point: Vector, towards: Vector, e: int) -> float:
     """The signal that a photon of one energy bin is expected to give, from a point on its way to the panel."""
-    voxel, length = scene.voxel, -_entry(point, scaled(towards, -1.0), scene.box)
-    step = STEP * min(voxel)
+    length, step = _exit(point, towards, scene.box), STEP * min(scene.voxel)
     first = _random(step)
-    x, y, z = moved(point, towards, first)
-    x, y, z = x / voxel[0], y / voxel[1], z / voxel[2]
-    dx, dy, dz = step * towards[0] / voxel[0], step * towards[1] / voxel[1], step * towards[2] / voxel[2]
+    x, y, z = _in_voxels(moved(point, towards, first), scene)
+    dx, dy, dz = _in_voxels(scaled(towards, step), scene)
     water = bone = np.float32(0)
     for _ in range(int((length - 1e-3 - first) / step + 1)):
         k, j, i = np.uint32(int(z)), np.uint32(int(y)), np.uint32(int(x))
@@ -175,12 +185,12 @@ def _arriving(matter: Array, scene: Scene, data: Physics, point: Vector, towards
     return response * np.exp(-step * (water * data.total[e, 0] + bone * data.total[e, 1]))
 
 
-@borrowing_kernel
+@inlined
 def _on_panel(scene: Scene, row: float, column: float) -> Vector:
     return moved(moved(scene.corner, scene.down, row), scene.across, column)
 
 
-@borrowing_kernel
+@inlined
 def _entry(point: Vector, direction: Vector, box: Vector) -> float:
     """How far ahead of a point its line enters the box; negative from within."""
     distance = -np.inf
@@ -190,17 +200,27 @@ def _entry(point: Vector, direction: Vector, box: Vector) -> float:
     return distance
 
 
-@borrowing_kernel
+@inlined
+def _exit(point: Vector, direction: Vector, box: Vector) -> float:
+    return -_entry(point, scaled(direction, -1.0), box)
+
+
+@inlined
+def _in_voxels(place: Vector, scene: Scene) -> Vector:
+    return place[0] / scene.voxel[0], place[1] / scene.voxel[1], place[2] / scene.voxel[2]
+
+
+@inlined
 def _compton_energy(energy: float, cosine: float) -> float:
     return energy / (1 + energy / ELECTRON_KEV * (1 - cosine))
 
 
-@borrowing_kernel
+@inlined
 def _bin(energy: float) -> int:
     return max(int((energy - LOWEST_KEV) / BIN_KEV + 0.5), 0)
 
 
-@borrowing_kernel
+@inlined
 def _turned(direction: Vector, cosine: float) -> Vector:
     """A unit vector at an angle of this cosine to another, in a random plane."""
     first = unit(cross(direction, (1.0, 0.0, 0.0) if abs(direction[0]) < 0.9 else (0.0, 1.0, 0.0)))
@@ -209,6 +229,6 @@ def _turned(direction: Vector, cosine: float) -> Vector:
     return moved(leaning, cross(direction, first), sine * np.sin(turn))
 
 
-@borrowing_kernel
+@inlined
 def _random(end: float) -> float:
     return end * np.random.random()  # noqa: NPY002

@@ -2,36 +2,41 @@
 
 import numpy as np
 
-from ...compiled import borrowing_kernel
+from ...compiled import inlined
 
 Vector = tuple[float, float, float]
 
 
-@borrowing_kernel
+@inlined
 def moved(a: Vector, b: Vector, length: float) -> Vector:
     return a[0] + length * b[0], a[1] + length * b[1], a[2] + length * b[2]
 
 
-@borrowing_kernel
+@inlined
 def less(a: Vector, b: Vector) -> Vector:
     return moved(a, b, -1.0)
 
 
-@borrowing_kernel
+@inlined
 def scaled(a: Vector, factor: float) -> Vector:
     return factor * a[0], factor * a[1], factor * a[2]
 
 
-@borrowing_kernel
+@inlined
 def unit(a: Vector) -> Vector:
     return scaled(a, 1 / np.sqrt(dot(a, a)))
 
 
-@borrowing_kernel
+@inlined
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@borrowing_kernel
+@inlined
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def all_within(a: Vector, box: Vector) -> bool:
+    return 0 < a[0] < box[0] and 0 < a[1] < box[1] and 0 < a[2] < box[2]

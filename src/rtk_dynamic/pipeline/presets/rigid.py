@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...estimation.misfit import Misfit
+from ...estimation.misfit import Misfit, trust_in
 from ...estimation.pose_step import steadiest, steady_steps
 from ...grid import Grid
 from ...motion.model import still
@@ -56,7 +56,8 @@ def schedule(request: Request) -> Schedule:
 def _misfit(stage: Stage) -> Misfit:
     orbit = orbit_of(stage.geometry)
     weights = offset_weights(orbit) * end_weights(stage.geometry, orbit)
-    return Misfit(stage.projector, stage.projections, weights, np.arange(len(stage.geometry)), HIGH_PASS)
+    views = np.arange(len(stage.geometry))
+    return Misfit(stage.projector, stage.projections, weights, views, HIGH_PASS, trust=trust_in(stage.weights))
 
 
 def _steps(hessians: Array, slopes: Array, poses: Array, variance: float, spacing: float, sources: Array) -> Array:

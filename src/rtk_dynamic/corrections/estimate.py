@@ -1,0 +1,144 @@
+"""Scatter, the strengths and a coarse volume, each improved from the others in turn."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry import cropped
+from ..grid import Grid
+from ..metrics import soft_tissue
+from ..orbit import Orbit, axial_range
+from .body import continued, water_and_bone
+from .consistency import CoarseScan, Equations, joined
+from .fitting import best_strengths, tissue_equation, uniform_matter
+from .measurement import MOST_SCATTER, Measurement
+from .scatter import interpolated, simulate
+from .spectrum import at_reference, photons
+from .strengths import GLARE, LAG, Prior, Strengths, when_absent
+
+PASSES = 6
+STRIPS = 32  # across the beam, each with a spectrum of its own
+KNOWN = 0.85  # of the cone's height on the axis; beyond it too few views see the volume
+MISSING = 0.3  # of the usual scatter: frames with less are not as a linac measures them
+SIGNIFICANT = 2.5  # standard deviations
+
+
+class Round(NamedTuple):
+    """So many `photons` are followed, and what they give replaces a `share` of the earlier scatter."""
+
+    photons: int
+    share: float
+    fits: int
+
+
+FIRST = (Round(150_000, 1, 0), Round(300_000, 0.6, 0), Round(1_200_000, 0.75, 1), Round(1_200_000, 0.5, 1))
+RENEWAL = (Round(1_500_000, 0.5, 1),)
+
+Anchor = Callable[[Array, Array, Array], Equations]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`scatter` is that of `simulate`. With `raw`, the frames seem to be as a linac's panel gives them."""
+
+    strengths: Strengths
+    volume: Array
+    grid: Grid
+    scatter: Array | None = None
+    deviations: Strengths = field(default_factory=dict)
+    raw: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """The strengths that have `priors` are fitted. `anchor` says what the uniform matter in the volume should be."""
+
+    coarse: CoarseScan
+    orbit: Orbit
+    priors: Mapping[str, Prior]
+    transport: bool
+    anchor: Anchor = tissue_equation
+
+    def start(self, strengths: Strengths) -> Estimate:
+        harmless = strengths | dict.fromkeys((*GLARE, *LAG), 0.0)
+        volume = self.coarse.reconstructed(harmless, None, None, PASSES)
+        if self.transport:  # scatter has thinned the matter
+            volume *= np.clip(at_reference("water") / max(soft_tissue(volume), 1e-9), 1, 1.6)
+        return Estimate(strengths, volume, self.coarse.grid)
+
+    def improved(self, estimate: Estimate, plan: Round, seed: int) -> Estimate:
+        if self.transport and (estimate.raw or estimate.strengths["scatter"]):
+            fresh, earlier = self._transported(estimate.volume, plan.photons, seed), estimate.scatter
+            estimate = replace(estimate, scatter=fresh if earlier is None else earlier + plan.share * (fresh - earlier))
+        scatter = on_frames(estimate.scatter, self.coarse.frames, self.orbit)
+        if not estimate.deviations:
+            estimate = self._within_darkest_rays(estimate, scatter)
+        estimate = self._reconstructed(estimate, scatter)
+        for _ in range(plan.fits if self.priors else 0):
+            estimate = self._reconstructed(self._fitted(estimate, scatter), scatter)
+        return estimate
+
+    def _reconstructed(self, estimate: Estimate, scatter: Array | None) -> Estimate:
+        return replace(estimate, volume=self.coarse.reconstructed(estimate.strengths, scatter, estimate.volume, PASSES))
+
+    def _transported(self, volume: Array, count: int, seed: int) -> Array:
+        frames, axis = self.coarse.frames, int(np.abs(self.orbit.axis).argmax())
+        assert frames.kv is not None
+        body, grid = continued(volume, self.coarse.grid, axis, self._known_heights())
+        aluminium = np.interp((np.arange(STRIPS) + 0.5) / STRIPS, frames.columns, frames.aluminium)
+        lit = np.array([np.mean([frames.lit, frames.penumbra], 0), [0, 1]])
+        return simulate(
+            water_and_bone(body), grid, frames.panel, self.orbit, photons(frames.kv, aluminium), lit, count, seed
+        )
+
+    def _known_heights(self) -> tuple[float, float]:
+        """Along the grid's axis that is nearest to the rotation's, in mm."""
+        frames, direction = self.coarse.frames, np.sign(self.orbit.axis[np.abs(self.orbit.axis).argmax()])
+        heights = direction * np.array(
+            axial_range(cropped(frames.geometry, frames.lit_rows, slice(None)), self.orbit, 0)
+        )
+        low, high = np.sort(heights.mean() + KNOWN * (heights - heights.mean()))
+        return low, high
+
+    def seen(self) -> Array:
+        """A mask of the voxels that all views see."""
+        points, (low, high) = self.coarse.grid.points(), self._known_heights()
+        heights = points[..., np.abs(self.orbit.axis).argmax()]
+        within = np.linalg.norm(np.cross(points, self.orbit.axis), axis=-1) < 0.9 * self.orbit.radius
+        return within & (heights > low) & (heights < high)
+
+    def _within_darkest_rays(self, estimate: Estimate, scatter: Array | None) -> Estimate:
+        """The published strengths, lessened until the darkest rays keep a primary beam."""
+        usual = {name: self.priors[name].usual for name in ("scatter", *GLARE, *LAG) if name in self.priors}
+        taken = 1 - np.percentile(
+            self.coarse.primary_share(estimate.strengths | usual, scatter)[:, self.coarse.frames.lit_rows], 5
+        )
+        factor = MOST_SCATTER / max(taken, MOST_SCATTER)
+        return replace(estimate, strengths=estimate.strengths | {name: factor * value for name, value in usual.items()})
+
+    def _fitted(self, estimate: Estimate, scatter: Array | None) -> Estimate:
+        volume, before = estimate.volume, estimate.strengths
+        equations, changes = self.coarse.linearised(before, list(self.priors), scatter, volume)
+        if self.coarse.frames.kv is not None:
+            equations = joined(equations, self.anchor(volume, changes, uniform_matter(volume, self.seen())))
+        found, deviations = best_strengths(equations, before, self.priors)
+        scale = self.priors.get("scatter")
+        raw = estimate.raw and (scale is None or scale.usual < 1 or found["scatter"] > MISSING)
+        if not raw:
+            found, deviations = self._without_the_unproven(equations, before)
+        step = np.array([found[name] - before[name] for name in self.priors], np.float32)
+        volume = np.maximum(volume + np.tensordot(step, changes, 1), 0)
+        return replace(estimate, strengths=before | found, deviations=deviations, volume=volume, raw=raw)
+
+    def _without_the_unproven(self, equations: Equations, before: Strengths) -> tuple[Strengths, Strengths]:
+        """Frames without scatter were corrected or simulated, so every effect is absent unless they prove it."""
+        found, deviations = best_strengths(equations, before, {n: when_absent(p) for n, p in self.priors.items()})
+        proven = {name: abs(value) > SIGNIFICANT * deviations[name] for name, value in found.items()}
+        return {name: value * proven[name] for name, value in found.items()}, deviations
+
+
+def on_frames(nodes: Array | None, frames: Measurement, orbit: Orbit) -> Array | None:
+    return None if nodes is None else interpolated(nodes, orbit, *frames.haze_places)
