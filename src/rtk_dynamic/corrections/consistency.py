@@ -5,6 +5,7 @@ beam in the collimator's shadow. A volume takes up much of any error, so each st
 reconstructed too, and only what its own volume leaves unexplained counts (variable projection).
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -78,11 +79,17 @@ class CoarseScan:
         return self._solver.run(_blurred(integrals[self._views]), self._motion, [1] * (passes - 1) + [0.4], start)
 
     def linearised(
-        self, strengths: Strengths, names: list[str], scatter: Array | None, volume: Array
-    ) -> tuple[Equations, Array]:
-        """The equations for the named strengths, and each one's derivative of the volume [strength, z, y, x]."""
+        self, strengths: Strengths, names: list[str], scatters: Sequence[Array | None], volume: Array
+    ) -> tuple[Equations, Array, Array]:
+        """The equations for the named strengths, the volume that they start from, and its derivatives [strength, ...].
+
+        Of two independent `scatters`, one gives the residual and the other the derivatives. With one for both, the
+        fit would lower the scatter just to be rid of the transport's own noise.
+        """
         bone, predicted = self._all_views(bone_share(volume)), self._all_views(volume)
-        expected, residual, share = self._expected(strengths, scatter, bone, predicted)
+        other, scatter = scatters
+        residual = (_blurred(self._integrals(self.frames, strengths, other, bone)) - predicted)[self._views]
+        expected, share = self._expected(strengths, scatter, bone, predicted)
         reliable = self._measured / (1 + (FAINT_PRIMARY / np.maximum(share, 0.01)) ** 2)
         sart = self._sart(support=ndimage.maximum_filter(matter_mask(volume), 3) & self._support, weights=reliable)
         linear = replace(self._motion, tissue=0.0)
@@ -99,7 +106,7 @@ class CoarseScan:
             observed, [strengths, *(strengths | {name: strengths[name] + NUDGE} for name in names)]
         )
         changes = [(each - integrals) / NUDGE for each, _ in nudged]
-        (residual, _), *parts = in_parallel(unexplained, [residual, *changes])
+        (residual, taken_up), *parts = in_parallel(unexplained, [residual, *changes])
         roots = _robust_roots(residual, reliable * self._panel_weights)
         in_shadow = np.sqrt(INDEPENDENT_SHADOWS / max(shadow.size, 1)) / SHADOW_ERROR
         equations = joined(
@@ -108,12 +115,12 @@ class CoarseScan:
                 in_shadow * shadow.ravel(), np.array([in_shadow * (e - shadow).ravel() / NUDGE for _, e in nudged])
             ),
         )
-        return equations, np.array([absorbed for _, absorbed in parts])
+        return equations, volume + taken_up, np.array([absorbed for _, absorbed in parts])
 
     def _expected(
         self, strengths: Strengths, scatter: Array | None, bone: Array, predicted: Array
-    ) -> tuple[Measurement, Array, Array]:
-        """The frames that would give the `predicted` line integrals; and in some views the residual and primary share.
+    ) -> tuple[Measurement, Array]:
+        """The frames that would give the `predicted` line integrals, and in some views their primary share.
 
         Derivatives and weights come from these frames. Those of the measured ones follow the residual, and then any
         correction is penalised for raising the contrast of noise and breathing.
@@ -124,8 +131,7 @@ class CoarseScan:
         ideal = np.maximum(signal + wanted - direct, wanted)
         integrals = self.frames.integrals.copy()
         integrals[:, lit] -= (1 - self.frames.saturated[:, lit]) * np.log(ideal / signal)
-        residual = _blurred(line_integrals(self.frames, direct, signal, hardening, bone)[0]) - predicted
-        return replace(self.frames, integrals=integrals), residual[self._views], (wanted / ideal)[self._views]
+        return replace(self.frames, integrals=integrals), (wanted / ideal)[self._views]
 
     def _integrals(self, frames: Measurement, strengths: Strengths, scatter: Array | None, bone: Array | None) -> Array:
         direct, signal = (each[:, self._lit] for each in primary(frames, strengths, scatter))

@@ -42,7 +42,7 @@ Anchor = Callable[[Array, Array, Array], Equations]
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`scatter` is that of `simulate`. With `raw`, the frames seem to be as a linac's panel gives them."""
+    """`scatter` holds two runs of `simulate`. With `raw`, the frames seem to be as a linac's panel gives them."""
 
     strengths: Strengths
     volume: Array
@@ -78,7 +78,7 @@ class Estimation:
             estimate = self._within_darkest_rays(estimate, scatter)
         estimate = self._reconstructed(estimate, scatter)
         for _ in range(plan.fits if self.priors else 0):
-            estimate = self._reconstructed(self._fitted(estimate, scatter), scatter)
+            estimate = self._reconstructed(self._fitted(estimate), scatter)
         return estimate
 
     def _reconstructed(self, estimate: Estimate, scatter: Array | None) -> Estimate:
@@ -90,9 +90,8 @@ class Estimation:
         body, grid = continued(volume, self.coarse.grid, axis, self._known_heights())
         aluminium = np.interp((np.arange(STRIPS) + 0.5) / STRIPS, frames.columns, frames.aluminium)
         lit = np.array([np.mean([frames.lit, frames.penumbra], 0), [0, 1]])
-        return simulate(
-            water_and_bone(body), grid, frames.panel, self.orbit, photons(frames.kv, aluminium), lit, count, seed
-        )
+        scene = water_and_bone(body), grid, frames.panel, self.orbit, photons(frames.kv, aluminium), lit
+        return np.array([simulate(*scene, count // 2, 2 * seed + half) for half in range(2)])
 
     def _known_heights(self) -> tuple[float, float]:
         """Along the grid's axis that is nearest to the rotation's, in mm."""
@@ -119,9 +118,10 @@ class Estimation:
         factor = MOST_SCATTER / max(taken, MOST_SCATTER)
         return replace(estimate, strengths=estimate.strengths | {name: factor * value for name, value in usual.items()})
 
-    def _fitted(self, estimate: Estimate, scatter: Array | None) -> Estimate:
-        volume, before = estimate.volume, estimate.strengths
-        equations, changes = self.coarse.linearised(before, list(self.priors), scatter, volume)
+    def _fitted(self, estimate: Estimate) -> Estimate:
+        before, runs = estimate.strengths, estimate.scatter
+        halves = [on_frames(None if runs is None else runs[[half]], self.coarse.frames, self.orbit) for half in (0, 1)]
+        equations, volume, changes = self.coarse.linearised(before, list(self.priors), halves, estimate.volume)
         if self.coarse.frames.kv is not None:
             equations = joined(equations, self.anchor(volume, changes, uniform_matter(volume, self.seen())))
         found, deviations = best_strengths(equations, before, self.priors)
@@ -140,5 +140,5 @@ class Estimation:
         return {name: value * proven[name] for name, value in found.items()}, deviations
 
 
-def on_frames(nodes: Array | None, frames: Measurement, orbit: Orbit) -> Array | None:
-    return None if nodes is None else interpolated(nodes, orbit, *frames.haze_places)
+def on_frames(runs: Array | None, frames: Measurement, orbit: Orbit) -> Array | None:
+    return None if runs is None else interpolated(runs.mean(0), orbit, *frames.haze_places)

@@ -57,6 +57,7 @@ def tissue_equation(volume: Array, changes: Array, uniform: Array) -> Equations:
 
 
 def water_equations(volume: Array, changes: Array, uniform: Array) -> Equations:
-    """A water cylinder is water in every voxel."""
+    """A water cylinder is water in every voxel that the blur of its surface does not reach."""
+    uniform = ndimage.binary_erosion(uniform, iterations=2)
     scale = np.sqrt(INDEPENDENT_VOXELS / max(uniform.sum(), 1)) / WATER_DEVIATION / at_reference("water")
     return Equations(scale * (volume[uniform] - at_reference("water")), scale * changes[:, uniform])

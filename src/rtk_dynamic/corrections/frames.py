@@ -14,14 +14,14 @@ from ..scan import Scan
 from .defects import repaired
 from .gain import pulse_output
 from .measurement import Measurement
-from .noise import BOW_TIE_AT, USUAL_BOW_TIE, fitted_bow_tie, noise_by_column, smooth_noise
+from .noise import BOW_TIE_AT, USUAL_BOW_TIE, Noise, fitted_bow_tie, noise_by_column, smooth_noise, thickness_at
 from .ray_weights import darkest_signal
 from .saturation import saturated_rays
 from .shadow import lit_lines
 from .spectrum import IN_TABLE, USUAL_FILTRATION
 from .strengths import Value
 
-PAIRS = 24  # of successive frames, in which noise and the field's edges are measured
+PAIRS, PAIRED_PIXELS = 24, 6e6  # the least of successive frames in which noise and the field's edges are measured
 USUAL_FRAME_SECONDS = 0.18  # XVI's 5.5 frames a second, for scans without times
 OUTPUT_PIXELS = 64  # along each side of the panel
 NO_BOW_TIE = 4.0  # mm of aluminium from the middle to the edge, below which noise shows no filter
@@ -33,7 +33,7 @@ def measurement_of(
     """The measurement, the scan's columns that it holds, what was found, and warnings.
 
     Columns must run across the axis."""
-    firsts = np.unique(np.linspace(0, len(scan) - 2, PAIRS).astype(int))
+    firsts = np.unique(np.linspace(0, len(scan) - 2, max(PAIRS, int(PAIRED_PIXELS / scan.projections[0].size))).astype(int))
     pairs, geometry = scan.projections[np.add.outer(firsts, [0, 1])], scan.geometry
     rows, columns = (slice(0, count) for count in geometry.shape)
     dark = np.zeros(geometry.shape[0], bool)
@@ -53,9 +53,9 @@ def measurement_of(
         geometry,
         saturated_rays(integrals, limit),
         (np.arange(count) + 0.5) / count,
-        (np.arange(len(noise)) + 0.5) / len(noise),
+        (np.arange(len(aluminium)) + 0.5) / len(aluminium),
         aluminium,
-        smooth_noise(noise),
+        smooth_noise(noise.variance),
         np.zeros(len(scan)),
         beam.kv,
         _frame_seconds(scan.times),
@@ -82,19 +82,18 @@ def _frame_seconds(times: Array | None) -> float:
     return step if step > 0 else USUAL_FRAME_SECONDS
 
 
-def _aluminium(noise: Array, distances: Array, beam: Beam, imager: Imager) -> tuple[Array, dict[str, Value]]:
+def _aluminium(noise: Noise, distances: Array, beam: Beam, imager: Imager) -> tuple[Array, dict[str, Value]]:
     """The mm before each column, beyond what the table of spectra holds."""
     if beam.kv is None:
-        return np.zeros(len(noise)), {}
+        return np.zeros(len(distances)), {}
     tube = Value(imager.filtration_mm, "stated") if imager.filtration_mm else Value(USUAL_FILTRATION, "assumed")
     added = float(np.sum(tube.value)) - IN_TABLE
     bow_tie = _bow_tie(noise, distances, beam, imager, added)
-    profile = np.atleast_1d(bow_tie.value)
     values = {"kv": Value(beam.kv, "stated"), "filtration_mm": tube, "bow_tie_mm": bow_tie}
-    return added + np.interp(np.abs(distances), BOW_TIE_AT[: len(profile)], profile), values
+    return added + thickness_at(distances, bow_tie.value), values
 
 
-def _bow_tie(noise: Array, distances: Array, beam: Beam, imager: Imager, tube: float) -> Value:
+def _bow_tie(noise: Noise, distances: Array, beam: Beam, imager: Imager, tube: float) -> Value:
     assert beam.kv is not None
     if beam.bow_tie is False:
         return Value([0.0], "absent")
@@ -104,6 +103,6 @@ def _bow_tie(noise: Array, distances: Array, beam: Beam, imager: Imager, tube: f
     profile = fitted_bow_tie(noise, distances, beam.kv, tube, USUAL_BOW_TIE)
     if profile is None:
         return Value(USUAL_BOW_TIE[:seen].tolist(), "assumed") if beam.bow_tie else Value([0.0], "assumed")
-    if np.ptp(np.interp(np.abs(distances), BOW_TIE_AT, profile)) < NO_BOW_TIE:
+    if np.ptp(thickness_at(distances, profile)) < NO_BOW_TIE:
         return Value([0.0], "absent")
     return Value(profile[:seen].tolist(), "fitted")

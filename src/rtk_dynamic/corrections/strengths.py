@@ -35,7 +35,8 @@ PRIORS = {
     "scatter": Prior("scatter", 1.0, 0.15, 0, 3),
     "scatter_across": Prior("scatter", 0.0, 0.1, -0.5, 0.5),
     "scatter_along": Prior("scatter", 0.0, 0.05, -0.5, 0.5),
-    "hardening": Prior("hardening", 1.0, 0.02, 0, 2),
+    # A factor on the spectrum's effect. Unbounded, it would stand in for the errors of the bow tie and the scatter.
+    "hardening": Prior("hardening", 1.0, 0.02, 0.9, 1.1),
     # Shares of the signal. 8 to 10% lies in the tails (Poludniowski et al. 2011).
     "glare_near": Prior("glare", 0.04, 0.025, 0, 0.15),
     "glare_middle": Prior("glare", 0.03, 0.025, 0, 0.15),
@@ -69,8 +70,6 @@ def beliefs(effects: tuple[str, ...], beam: Beam, imager: Imager, air: float) ->
 
 def when_absent(prior: Prior) -> Prior:
     """The belief in an effect that is probably not there, but may be as strong as usual."""
-    return (
-        prior
-        if prior.effect == "output"
-        else prior._replace(usual=0.0, deviation=max(prior.deviation, prior.usual / 2))
-    )
+    if prior.effect == "output":
+        return prior
+    return prior._replace(usual=0.0, deviation=max(prior.deviation, prior.usual / 2), least=min(prior.least, 0))
