@@ -43,8 +43,15 @@ def matter_mask(volume: Array) -> Array:
     return volume > THINNEST * soft_tissue(volume)
 
 
-def thin_matter(volume: Array, grid: Grid) -> Array:
-    """What lies outside the body, such as the couch: all that can be on a saturated ray, but for the skin itself."""
+def couch(volume: Array, grid: Grid, axis: int) -> Array:
+    """All that is believed to be on a saturated ray, but for the skin: matter outside the body that runs along an axis.
+
+    Few rays that are measured cross the air beside a patient, so the volume's errors gather there. They are uneven.
+    """
     reach = 2 * np.ceil(SKIN / np.array(grid.spacing[::-1])).astype(int) + 1
-    body = ndimage.maximum_filter(volume > 0.6 * soft_tissue(volume), reach)
-    return volume * (matter_mask(volume) & ~body)
+    body = volume > 0.6 * soft_tissue(volume)
+    beside = ~ndimage.maximum_filter(body, reach)
+    outside = volume * (matter_mask(volume) & beside)
+    areas = np.count_nonzero(body, tuple(k for k in range(3) if k != 2 - axis))
+    slices = outside.compress(areas >= areas.max() / 2, 2 - axis)
+    return np.median(slices, 2 - axis, keepdims=True) * beside

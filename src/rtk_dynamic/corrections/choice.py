@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ..beam import Beam
 from ..errors import InputError
 
-OF_THE_BEAM = ("scatter", "hardening")  # these need the tube's voltage
+OF_THE_BEAM = ("scatter", "shading", "hardening")  # these need the tube's voltage
 OF_THE_PANEL = ("glare", "lag", "warming", "output")
 OF_THE_RAYS = ("saturation", "shadow", "weights")
 EFFECTS = (*OF_THE_BEAM, *OF_THE_PANEL, *OF_THE_RAYS)
@@ -35,11 +35,15 @@ def chosen_effects(choice: Choice, beam: Beam | None, parallel: bool, turning: b
     if named is None:
         if beam is None or not turning:
             return ()
-        return OF_THE_RAYS if beam.kv is None else tuple(name for name in EFFECTS if name != "scatter" or not parallel)
+        if beam.kv is None:
+            return OF_THE_RAYS
+        return tuple(name for name in EFFECTS if not (parallel and name in ("scatter", "shading")))
     if named and not turning:
         raise InputError("corrections need a scan that turns about its object by 120° or more, in at least 12 views")
     if (needy := [name for name in named if name in OF_THE_BEAM]) and (beam is None or beam.kv is None):
         raise InputError(f"to correct {' and '.join(needy)}, the tube's voltage must be known; give --kv")
+    if "shading" in named and "scatter" not in named:
+        raise InputError("shading adjusts the correction of scatter, so name scatter too")
     if "scatter" in named and parallel:
         raise InputError("scatter can be corrected only in a cone beam, and this geometry is parallel")
     return named

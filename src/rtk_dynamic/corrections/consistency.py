@@ -8,7 +8,6 @@ reconstructed too, and only what its own volume leaves unexplained counts (varia
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -23,7 +22,9 @@ from ..pyramid import binned_projections
 from ..reconstruction.sart import Sart
 from ..reconstruction.weights import end_weights, offset_weights
 from ..threads import in_parallel
-from .body import bone_share, matter_mask, thin_matter
+from .body import bone_share, couch, matter_mask
+from .shading import Missed, missed_share
+from .fitting import Equations, joined
 from .measurement import Measurement, hardened, line_integrals, primary
 from .strengths import Strengths
 
@@ -38,17 +39,6 @@ SHADOW_ERROR = 0.05  # of the signal there
 ABSORBING = (1, 1, 1, 0.7, 0.3)  # the relaxations with which a volume takes up a change
 
 
-class Equations(NamedTuple):
-    """Residuals [equation] in units of their errors, and their derivatives [strength, equation]."""
-
-    residual: Array
-    slopes: Array
-
-
-def joined(*parts: Equations) -> Equations:
-    return Equations(np.concatenate([part.residual for part in parts]), np.hstack([part.slopes for part in parts]))
-
-
 class CoarseScan:
     """`frames` are about as coarse as `grid`. Volumes are made of some of their views."""
 
@@ -60,6 +50,8 @@ class CoarseScan:
         geometry = select(lit, self._views)
         self._motion = replace(motion, amplitudes=motion.amplitudes[self._views])
         self._projector, orbit = backend(geometry, grid, support=support), orbit_of(geometry)
+        self._degrees = float(np.degrees(np.abs(np.diff(orbit_of(lit).angles)).mean()))
+        self._axis = int(np.abs(orbit.axis).argmax())
         self._sart = partial(Sart, self._projector, backend, subset_size=8)
         self._measured = 1 - np.minimum(3 * _blurred(frames.saturated[self._views, self._lit]), 1)
         self._solver = self._sart(support=support)
@@ -74,7 +66,7 @@ class CoarseScan:
         bone = None if start is None else self._all_views(bone_share(start))
         integrals, guess = self._integrals(self.frames, strengths, scatter, bone), self.frames.integrals[:, self._lit]
         if start is not None and self.frames.limit:
-            guess = np.clip(self._all_views(thin_matter(start, self.grid)), guess, self.frames.limit)
+            guess = np.clip(self._all_views(couch(start, self.grid, self._axis)), guess, self.frames.limit)
         integrals += self.frames.saturated[:, self._lit] * (guess - integrals)
         return self._solver.run(_blurred(integrals[self._views]), self._motion, [1] * (passes - 1) + [0.4], start)
 
@@ -89,6 +81,8 @@ class CoarseScan:
         bone, predicted = self._all_views(bone_share(volume)), self._all_views(volume)
         other, scatter = scatters
         residual = (_blurred(self._integrals(self.frames, strengths, other, bone)) - predicted)[self._views]
+        # Errors of the haze add to the signal. In its logarithm, taking off too much would count more than too little.
+        residual = -np.expm1(-np.maximum(residual, -1))
         expected, share = self._expected(strengths, scatter, bone, predicted)
         reliable = self._measured / (1 + (FAINT_PRIMARY / np.maximum(share, 0.01)) ** 2)
         sart = self._sart(support=ndimage.maximum_filter(matter_mask(volume), 3) & self._support, weights=reliable)
@@ -116,6 +110,15 @@ class CoarseScan:
             ),
         )
         return equations, volume + taken_up, np.array([absorbed for _, absorbed in parts])
+
+    def missed(self, strengths: Strengths, scatter: Array, volume: Array) -> Missed:
+        """The share of `scatter` that must be added for the frames to be those of the volume."""
+        lit, bone, predicted = self._lit, self._all_views(bone_share(volume)), self._all_views(volume)
+        wanted = np.exp(-hardened(self.frames, predicted, strengths["hardening"], bone))
+        direct, with_scatter = (primary(self.frames, strengths, each)[0][:, lit] for each in (scatter, None))
+        measured = self.frames.saturated[:, lit] == 0
+        found = missed_share(direct / wanted - 1, (with_scatter - direct) / wanted, measured, self._degrees)
+        return Missed(found, self.frames.rows[lit], self.frames.columns)
 
     def _expected(
         self, strengths: Strengths, scatter: Array | None, bone: Array, predicted: Array

@@ -17,7 +17,7 @@ from ..projectors.interface import Backend
 from ..pyramid import bin_centres, binned_geometry, binning
 from ..scan import Scan
 from ..threads import in_slabs
-from .body import bone_share, thin_matter
+from .body import bone_share, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
 from .estimate import FIRST, RENEWAL, Anchor, Estimate, Estimation, Round, on_frames
@@ -50,6 +50,7 @@ class Correction:
             )
         self._frames, self._columns, self._values, self._warnings = measurement_of(scan, beam, effects, imager)
         self._orbit, self._rows = orbit_of(self._frames.geometry), self._frames.lit_rows
+        self._axis = int(np.abs(self._orbit.axis).argmax())
         self._geometry = cropped(self._frames.geometry, self._rows, slice(None))
         self.uncorrected = self._as_scan(self._frames.integrals[:, self._rows], None)
 
@@ -62,16 +63,20 @@ class Correction:
         estimation = self._estimation(motion)
         return _after_rounds(estimation, estimation.start(strengths), FIRST, 0, tick)
 
-    def renewed(self, estimate: Estimate, volume: Array, grid: Grid, motion: Motion, tick: Tick) -> Estimate:
+    def renewed(
+        self, estimate: Estimate, volume: Array, grid: Grid, motion: Motion, rounds: Sequence[Round], tick: Tick
+    ) -> Estimate:
         """From a better volume and its motion."""
-        start = replace(estimate, volume=averaged(volume, grid, estimate.grid))
-        estimate = _after_rounds(self._estimation(motion), start, RENEWAL, len(FIRST), tick)
-        return replace(estimate, volume=volume, grid=grid)
+        estimation, coarse = self._estimation(motion), averaged(volume, grid, estimate.grid)
+        if rounds:
+            estimate = _after_rounds(estimation, replace(estimate, volume=coarse), rounds, len(FIRST), tick)
+        missed = estimation.missed(estimate, coarse) if "shading" in self._effects else None
+        return replace(estimate, volume=volume, grid=grid, missed=missed)
 
     def calibrated(self, estimate: Estimate, tick: Tick) -> Estimate:
         """A closer fit to a cylinder of water. Anything else is refused."""
         estimation = self._estimation(still(len(self._geometry)))
-        water = check_uniform(estimate.volume, estimation.seen(), int(np.abs(self._orbit.axis).argmax()))
+        water = check_uniform(estimate.volume, estimation.seen(), self._axis)
         estimate = _after_rounds(estimation, estimate, RENEWAL, len(FIRST), tick)
         check_water(estimate.volume[water])
         return estimate
@@ -84,19 +89,17 @@ class Correction:
 
     def corrected(self, estimate: Estimate) -> Scan:
         frames, rows, hardening = self._frames, self._rows, estimate.strengths["hardening"]
-        scatter = on_frames(estimate.scatter, frames, self._orbit)
+        scatter = on_frames(estimate.scatter, frames, self._orbit, estimate.missed)
         integrals, variances = (each[:, rows] for each in primary(frames, estimate.strengths, scatter))
         bone = self._projected(bone_share(estimate.volume), estimate.grid) if hardening else lambda slab: None
-        couch = (
-            self._projected(thin_matter(estimate.volume, estimate.grid), estimate.grid)
-            if frames.saturated.any()
-            else None
-        )
+        beside = None
+        if frames.saturated.any():
+            beside = self._projected(couch(estimate.volume, estimate.grid, self._axis), estimate.grid)
 
         def convert(slab: slice) -> None:
             found, variances[slab] = line_integrals(frames, integrals[slab], variances[slab], hardening, bone(slab))
-            if couch is not None:
-                guess = np.clip(couch(slab), frames.integrals[slab, rows], self._beam.saturation)
+            if beside is not None:
+                guess = np.clip(beside(slab), frames.integrals[slab, rows], self._beam.saturation)
                 np.copyto(found, guess, where=frames.saturated[slab, rows])
             integrals[slab] = found
 

@@ -12,8 +12,9 @@ from ..grid import Grid
 from ..metrics import soft_tissue
 from ..orbit import Orbit, axial_range
 from .body import continued, water_and_bone
-from .consistency import CoarseScan, Equations, joined
-from .fitting import best_strengths, tissue_equation, uniform_matter
+from .consistency import CoarseScan
+from .fitting import Equations, best_strengths, joined, tissue_equation, uniform_matter
+from .shading import PATIENT, Missed, evened
 from .measurement import MOST_SCATTER, Measurement
 from .scatter import interpolated, simulate
 from .spectrum import at_reference, photons
@@ -50,6 +51,7 @@ class Estimate:
     scatter: Array | None = None
     deviations: Strengths = field(default_factory=dict)
     raw: bool = True
+    missed: Missed | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,14 @@ class Estimation:
         for _ in range(plan.fits if self.priors else 0):
             estimate = self._reconstructed(self._fitted(estimate), scatter)
         return estimate
+
+    def missed(self, estimate: Estimate, volume: Array) -> Missed | None:
+        """The scatter that transport has missed, told by a volume whose motion is known; None but for a patient."""
+        scatter = on_frames(estimate.scatter, self.coarse.frames, self.orbit)
+        level = soft_tissue(estimate.volume * self.seen()) / at_reference("water")
+        if scatter is None or not estimate.raw or not PATIENT[0] < level < PATIENT[1]:
+            return None
+        return self.coarse.missed(estimate.strengths, scatter, evened(volume))
 
     def _reconstructed(self, estimate: Estimate, scatter: Array | None) -> Estimate:
         return replace(estimate, volume=self.coarse.reconstructed(estimate.strengths, scatter, estimate.volume, PASSES))
@@ -140,5 +150,8 @@ class Estimation:
         return {name: value * proven[name] for name, value in found.items()}, deviations
 
 
-def on_frames(runs: Array | None, frames: Measurement, orbit: Orbit) -> Array | None:
-    return None if runs is None else interpolated(runs.mean(0), orbit, *frames.haze_places)
+def on_frames(runs: Array | None, frames: Measurement, orbit: Orbit, missed: Missed | None = None) -> Array | None:
+    if runs is None:
+        return None
+    scatter = interpolated(runs.mean(0), orbit, *frames.haze_places)
+    return scatter if missed is None else scatter * (1 + missed.at(*frames.haze_places))

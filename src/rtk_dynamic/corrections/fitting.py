@@ -1,6 +1,7 @@
 """The strengths that best join what is believed beforehand with what a scan says."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -8,7 +9,6 @@ from scipy.optimize import lsq_linear
 
 from ..arrays import Array
 from ..metrics import soft_tissue
-from .consistency import Equations
 from .spectrum import at_reference
 from .strengths import Prior, Strengths
 
@@ -16,6 +16,17 @@ TAILS = 4  # the degrees of freedom of each prior, Student's, which gives way to
 # Soft tissue lies between fat and muscle, at −100 and +50 HU.
 USUAL_TISSUE, TISSUE_DEVIATION = 0.99, 0.04
 WATER_DEVIATION, INDEPENDENT_VOXELS = 0.01, 100
+
+
+class Equations(NamedTuple):
+    """Residuals [equation] in units of their errors, and their derivatives [strength, equation]."""
+
+    residual: Array
+    slopes: Array
+
+
+def joined(*parts: Equations) -> Equations:
+    return Equations(np.concatenate([part.residual for part in parts]), np.hstack([part.slopes for part in parts]))
 
 
 def best_strengths(

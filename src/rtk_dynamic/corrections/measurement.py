@@ -104,6 +104,11 @@ def _resampling(count: int, factor: int) -> Array:
     return linear_weights(bin_centres(count, factor), count)
 
 
+def between(known: Array, wanted: Array) -> Array:
+    """The matrix [wanted, known] that interpolates from some places to others."""
+    return linear_weights(np.interp(wanted, known, np.arange(len(known))), len(known)).astype(np.float32)
+
+
 def prompt_signal(frames: Measurement, strengths: Strengths) -> Array:
     """The signal [frame, row, column] of a steady tube on a panel without warming and lag."""
     panel = (strengths["gain"] + strengths["warming"] * warming(len(frames.output))).astype(np.float32)
@@ -145,10 +150,7 @@ def primary(frames: Measurement, strengths: Strengths, scatter: Array | None) ->
     """The primary beam's signal, which noise can make negative, and the signal that it was part of."""
     signal = prompt_signal(frames, strengths)
     added, factor = haze(frames, signal, strengths, scatter)
-    down, across = (
-        linear_weights(np.interp(fine, coarse, np.arange(len(coarse))), len(coarse)).astype(np.float32)
-        for fine, coarse in zip((frames.rows, frames.columns), frames.haze_places, strict=True)
-    )
+    down, across = map(between, frames.haze_places, (frames.rows, frames.columns))
     factor, found = down @ factor @ across.T, np.empty_like(signal)
     in_slabs(lambda slab: np.subtract(factor * signal[slab], down @ added[slab] @ across.T, out=found[slab]), signal)
     return found, signal

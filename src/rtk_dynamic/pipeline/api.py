@@ -22,7 +22,7 @@ from ..scan import Scan
 from ..threads import thread_count, using_threads
 from .checkpoint import Checkpoint
 from .correcting import Corrector, correct_projections, corrector_for
-from .cost import WORK_A_SECOND, Progress, check_memory, level_work, memory_bytes, pass_work, total_work
+from .cost import WORK_A_SECOND, CorrectionWork, Progress, check_memory, level_work, memory_bytes, pass_work, total_work
 from .loop import prepare, run_levels
 from .methods import with_method
 from .presets import options_of, schedule_of
@@ -73,11 +73,11 @@ def reconstruct(
         corrector = corrector_for(scan, corrections, imager, backend_named(backend))
         schedule = _schedule(corrector.scan if corrector else scan, **settings)
         check_memory(memory_bytes(schedule, corrector is not None), schedule.grid)
-        first, renewal = corrector.work if corrector else (0, 0)
-        meter = Progress(first + renewal + total_work(schedule), progress)
+        work = corrector.work if corrector else CorrectionWork(0)
+        meter = Progress(work.first + work.after_first(schedule) + total_work(schedule), progress)
         if corrector:  # the settings have passed; now the matter is surveyed in better projections
             schedule = _schedule(corrector.first(schedule.motion, meter), **settings)
-            meter.expect(renewal + total_work(schedule))
+            meter.expect(work.after_first(schedule) + total_work(schedule))
         result = _run(schedule, corrector, backend, meter, resume, on_checkpoint)
     grid = result.grid
     used = {"preset": _preset_name(preset, options), "spacing": grid.spacing, "size": grid.size, "origin": grid.origin}
@@ -122,7 +122,8 @@ def plan(
     with using_threads(threads):
         corrector = corrector_for(scan, corrections, imager, backend_named(settings.get("backend", "fused")))
         schedule = _schedule(corrector.scan if corrector else scan, **settings)
-        seconds = (total_work(schedule) + (sum(corrector.work) if corrector else 0)) / WORK_A_SECOND / thread_count()
+        work = corrector.work if corrector else CorrectionWork(0)
+        seconds = (work.first + work.after_first(schedule) + total_work(schedule)) / WORK_A_SECOND / thread_count()
     memory = memory_bytes(schedule, corrector is not None)
     return Plan(schedule.grid, memory, seconds, (*schedule.scan.warnings, *schedule.warnings))
 
@@ -165,7 +166,7 @@ def _run(
     on_checkpoint: Callable[[Checkpoint], None] | None,
 ) -> Result:
     scan, grid, backend = schedule.scan, schedule.grid, backend_named(backend_name)
-    renew = partial(corrector.renewed, progress=progress) if corrector and corrector.work[1] else None
+    renew = partial(corrector.renewed, progress=progress) if corrector and corrector.work.renewal else None
     start = resume or schedule.motion
     moving = static = run_levels(scan, backend, schedule.levels, start, progress, on_checkpoint, renew)
     scan = corrector.scan if corrector and renew else scan

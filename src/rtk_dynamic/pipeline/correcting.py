@@ -9,7 +9,7 @@ from ..beam import Beam
 from ..corrections.calibration import imager_from
 from ..corrections.choice import Choice, chosen_effects
 from ..corrections.correction import Correction
-from ..corrections.estimate import Anchor, Estimate
+from ..corrections.estimate import RENEWAL, Anchor, Estimate
 from ..corrections.fitting import tissue_equation, water_equations
 from ..errors import InputError
 from ..imager import Imager
@@ -37,10 +37,10 @@ class Corrector:
         self.scan, self.effects = self._correction.uncorrected, effects
         self._warnings: tuple[str, ...] = ()
         self.work = correction_work(self.scan, effects)
-        self.estimate: Estimate
+        self._first: Estimate
 
     def first(self, motion: Motion, progress: Progress, anchor: Anchor = tissue_equation) -> Scan:
-        scan, tick = self.scan, progress.part(self.work[0], "corrections")
+        scan, tick = self.scan, progress.part(self.work.first, "corrections")
         orbit = orbit_of(scan.geometry)
         voxel, (bounds, radius) = COARSER * coarsest_voxel(orbit), reach_of_rays(scan, orbit)
         grid = filling(bounds, voxel)
@@ -50,25 +50,28 @@ class Corrector:
         )
         air = air if air is not None and abs(air) > WRONG_I0 else 0.0
         self._warnings = (wrong_i0(air),) if air else ()
-        self.estimate = self._correction.estimate(grid, support, air, motion, tick, anchor)
-        return self._corrected()
+        self._first = self._correction.estimate(grid, support, air, motion, tick, anchor)
+        return self._corrected(self._first)
 
-    def renewed(self, state: Checkpoint, progress: Progress) -> Scan:
+    def renewed(self, state: Checkpoint, last: bool, progress: Progress) -> Scan:
+        """For the level after `state`. It always starts from the first estimate, which a resumed run has too."""
+        tick = progress.part(self.work.renewal if last else self.work.shading, "corrections")
+        if not last and not (self.work.shading and self._first.raw):
+            return self.scan
         # In the memory order of a stored checkpoint, so that a resumed run rounds alike.
         volume = np.ascontiguousarray(state.volume)
         motion = replace(state.motion, modes=np.ascontiguousarray(state.motion.modes))
-        tick = progress.part(self.work[1], "corrections")
-        self.estimate = self._correction.renewed(self.estimate, volume, state.grid, motion, tick)
-        return self._corrected()
+        rounds = RENEWAL if last else ()
+        return self._corrected(self._correction.renewed(self._first, volume, state.grid, motion, rounds, tick))
 
     def calibrated(self, progress: Progress) -> Scan:
         """For a cylinder of water."""
         self.first(still(len(self.scan)), progress, water_equations)
-        self.estimate = self._correction.calibrated(self.estimate, progress.part(self.work[1], "corrections"))
-        return self._corrected()
+        tick = progress.part(self.work.renewal, "corrections")
+        return self._corrected(self._correction.calibrated(self._first, tick))
 
-    def _corrected(self) -> Scan:
-        scan = self._correction.corrected(self.estimate)
+    def _corrected(self, estimate: Estimate) -> Scan:
+        scan = self._correction.corrected(estimate)
         self.scan = replace(scan, warnings=(*scan.warnings, *self._warnings))
         return self.scan
 
@@ -107,7 +110,7 @@ def correct_projections(
     """
     with using_threads(threads):
         corrector = corrector_for(scan, corrections, imager, backend_named(backend))
-        meter = Progress(corrector.work[0] if corrector else 1, progress)
+        meter = Progress(corrector.work.first if corrector else 1, progress)
         scan = corrector.first(still(len(scan)), meter) if corrector else scan
     meter.finish()
     return scan
@@ -128,7 +131,7 @@ def calibrate(
             raise InputError(
                 "to calibrate, give an uncorrected cone-beam scan that turns about the cylinder, and its voltage (--kv)"
             )
-        meter = Progress(sum(corrector.work), progress)
+        meter = Progress(corrector.work.first + corrector.work.renewal, progress)
         record = corrector.calibrated(meter).facts["corrections"]
     meter.finish()
     return imager_from(record["values"], imager or Imager())

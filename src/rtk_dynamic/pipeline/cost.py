@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import prod
+from typing import NamedTuple
 
 import psutil
 
@@ -35,16 +36,27 @@ def total_work(schedule: Schedule) -> float:
     return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
 
 
-def correction_work(scan: Scan, effects: tuple[str, ...]) -> tuple[float, float]:
-    """Of the first estimate of the measurement, and of its renewal, which only a modelled beam gets."""
+class CorrectionWork(NamedTuple):
+    """Of the `first` estimate of the measurement, of its `renewal` for the last level, and of those for the others."""
+
+    first: float
+    renewal: float = 0
+    shading: float = 0
+
+    def after_first(self, schedule: Schedule) -> float:
+        return self.renewal + self.shading * (len(schedule.levels) - 2) if len(schedule.levels) > 1 else 0
+
+
+def correction_work(scan: Scan, effects: tuple[str, ...]) -> CorrectionWork:
+    """Only a modelled beam is renewed."""
     converting = WORK_A_PIXEL * scan.projections.size
     if not set(effects) & set(OF_THE_BEAM):
-        return converting, 0
+        return CorrectionWork(converting)
     first, renewal = (
         sum(WORK_A_PHOTON * each.photons * ("scatter" in effects) + WORK_A_FIT * each.fits for each in rounds)
         for rounds in (FIRST, RENEWAL)
     )
-    return converting + first, converting + renewal
+    return CorrectionWork(converting + first, converting + renewal, converting * ("shading" in effects))
 
 
 def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:

@@ -26,14 +26,15 @@ def run_levels(
     start: Motion | Checkpoint,
     progress: Progress,
     on_checkpoint: Callable[[Checkpoint], None] | None = None,
-    renew: Callable[[Checkpoint], Scan] | None = None,
+    renew: Callable[[Checkpoint, bool], Scan] | None = None,
 ) -> Checkpoint:
-    """The state after the last level. That level gets the scan that `renew` corrects with the volume so far."""
+    """The state after the last level. Each but the first gets the scan of `renew(state so far, is it the last)`."""
     state = start if isinstance(start, Checkpoint) else None
     record: dict[str, Any]
     for number, level in enumerate(levels):
-        if renew and state is not None and number == len(levels) - 1:
-            scan = renew(state)
+        last = number == len(levels) - 1
+        if renew and state is not None and (last or number == state.levels_done):
+            scan = renew(state, last)
         if state is not None and number < state.levels_done:
             progress.skip(sum(level_work(level, len(scan))))
             continue
