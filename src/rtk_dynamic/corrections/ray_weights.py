@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 
-SATURATED = 0.2  # the weight of a guess within a saturated ray's bounds
+SATURATED = 0.5  # the weight of a guess within a saturated ray's bounds
 STARVED = 0.25  # the variance of a line integral beyond which hardly a photon came through
 NOISY = 2.0  # times the usual variance behind the object, at which a ray counts half
 QUIET = 1e-4  # the variance below which the voxels' own error is the larger

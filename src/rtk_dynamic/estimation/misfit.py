@@ -1,6 +1,6 @@
 """The data term Γ = rᵀ W r, where r = p − Π[f(x + u)] over some views."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..motion.model import Motion
 from ..orbit import orbit_of
 from ..projectors.interface import Projector
 
+STREAK = 3.0  # times the usual size of a line's residual, at which it counts half
 STEADY = 0.02  # of the scan, about half a breath
 
 
@@ -91,6 +92,20 @@ def trust_in(weights: Array | None) -> Array | None:
         return None
     steady = along(gaussian_matrix(len(weights), len(weights) * STEADY), weights, 0)
     return np.sqrt(np.minimum(steady, 3 * weights))  # but a ray that is no measurement stays out
+
+
+def without_streaks(misfit: Misfit, residual: Array) -> Misfit:
+    """With less trust in the lines along the axis that are wrong from end to end.
+
+    A couch that is seen edge on makes them: it is finer than the voxels, and partly lost in saturated or truncated rays.
+    """
+    along_axis = 3 - orbit_of(misfit.projector.geometry).across
+    trust = np.float32(1) if misfit.trust is None else misfit.trust
+    detail = trust * np.abs(residual - misfit._blur(residual))
+    streaks = np.median(detail, along_axis, keepdims=True)
+    usual = np.percentile(streaks, 75) + 1e-6
+    streaks = ndimage.maximum_filter(streaks, 3)
+    return replace(misfit, trust=np.broadcast_to(trust / np.sqrt(1 + (streaks / (STREAK * usual)) ** 4), residual.shape).astype("f4"))
 
 
 def gaussian_matrix(count: int, width: float) -> Array:

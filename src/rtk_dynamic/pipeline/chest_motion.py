@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..estimation.breathing import breathing_signal
 from ..estimation.chest_bases import ChestModel
 from ..estimation.evidence import gain_over, variances, with_modes, with_new_mode
-from ..estimation.misfit import Misfit, trust_in
+from ..estimation.misfit import Misfit, trust_in, without_streaks
 from ..estimation.pdvc import Pdvc, Regularisation
 from ..estimation.seeding import strongest_pattern
 from ..grid import Grid, covering
@@ -24,7 +24,7 @@ from ..reconstruction.weights import end_weights, offset_weights
 from .schedule import Stage
 
 RELAXED = ("breathing", "second", "third", "fourth", "fifth", "sixth")
-PIXELS_WIDE, CYCLES_WIDE = 3.0, 0.6  # the filters of `Misfit`
+PIXELS_WIDE, CYCLES_WIDE = 1.5, 0.6  # the filters of `Misfit`
 # Limits on `Gain`. A motion must pass the first in views held back, and either of the next two.
 NO_MOTION, QUICK_GAIN, SLOW_GAIN = 0.1, 0.15, 0.6
 DOUBTFUL = 0.3
@@ -63,6 +63,8 @@ class ChestEstimator:
         if not search.number:
             signal = breathing_signal(misfit, volume, orbit.axis) if search.signal is None else search.signal
             motion = _first_modes(search, orbit.angles, standardised(signal))
+        if stage.weights is not None:
+            misfit = without_streaks(misfit, misfit.residual(volume, motion))
         self._relaxed = sum(name in RELAXED for name in motion.names)
         # One more mode at each level, until one is refused.
         self._has_new_mode = 0 < self._relaxed == search.number < search.relaxed

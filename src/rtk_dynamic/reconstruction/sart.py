@@ -15,7 +15,6 @@ from ..projectors.interface import Backend, Projector
 from ..threads import in_parallel, in_slabs, thread_count
 from .weights import offset_weights, ray_lengths
 
-WC = 0
 COVERAGE_VOXELS = 32  # along each axis; how often a voxel is seen varies slowly
 
 
@@ -57,7 +56,7 @@ class Sart:
         # In the projector's own memory order, which every later volume inherits.
         self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
         self._voxel_scale[...] = (1 if support is None else support) / coverage(
-            backend, geometry, grid, redundancy if weights is None or not WC else redundancy * weights, self.subsets
+            backend, geometry, grid, redundancy if weights is None else redundancy * weights, self.subsets
         )
         self._across = orbit.across
         count, pitch = geometry.shape[orbit.across - 1], pixel_size(geometry)[orbit.across - 1]

@@ -21,11 +21,11 @@ from ..solvers import GivenVolume, SartSolver
 from ..turning_scan import survey
 
 # Each level's voxel as a share of the coarsest, and its most iterations.
-STANDARD = ((1, 4), (1, 5), (1, 5), (0.5, 2))
+STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))
 FAST = ((1, 3), (1, 5))
 STALL = 0.0
 VIEW_UPDATES = 1400  # what the final volume needs: fewer views take more passes
-SEARCH_SMOOTHING = 0.04
+SEARCH_SMOOTHING = 0.02
 REFRESHING = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
 
 
