@@ -39,12 +39,19 @@ def continued(volume: Array, grid: Grid, axis: int, known: tuple[float, float]) 
     return volume.take(slices, 2 - axis), Grid(size, grid.spacing, origin)
 
 
+def filled(mask: Array, axis: int) -> Array:
+    """A mask [z, y, x] without the holes in its slices across an axis (0 is x)."""
+    in_slice = ndimage.generate_binary_structure(3, 1)
+    np.moveaxis(in_slice, 2 - axis, 0)[[0, 2]] = False
+    return ndimage.binary_fill_holes(mask, in_slice)
+
+
 def matter_mask(volume: Array) -> Array:
     return volume > THINNEST * soft_tissue(volume)
 
 
 def couch(volume: Array, grid: Grid, axis: int) -> Array:
-    """All that is believed to be on a saturated ray, but for the skin: matter outside the body that runs along an axis.
+    """What a saturated ray is believed to cross, but for skin: matter beside the body that runs along an axis.
 
     Few rays that are measured cross the air beside a patient, so the volume's errors gather there. They are uneven.
     """

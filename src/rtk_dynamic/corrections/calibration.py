@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..imager import Imager
 from ..metrics import soft_tissue
+from .body import filled
 from .spectrum import at_reference
 
 FEWEST_VOXELS = 200
@@ -22,9 +23,7 @@ WATER_WITHIN = 40  # HU. The fit cannot make water of acrylic (+120 HU) or of po
 def check_uniform(volume: Array, seen: Array, axis: int) -> Array:
     """A mask [z, y, x] of the inside of the one uniform object that is `seen`. `axis` is its own, with 0 for x."""
     level = soft_tissue(volume * seen)
-    in_slice = ndimage.generate_binary_structure(3, 1)
-    np.moveaxis(in_slice, 2 - axis, 0)[[0, 2]] = False
-    inside = ndimage.binary_erosion(ndimage.binary_fill_holes(volume > level / 2, in_slice), iterations=2) & seen
+    inside = ndimage.binary_erosion(filled(volume > level / 2, axis), iterations=2) & seen
     if np.count_nonzero(inside) < FEWEST_VOXELS:
         raise InputError("the scan shows too little matter to calibrate with; scan a cylinder of water, 15 cm or wider")
     if (uneven := np.mean(np.abs(volume[inside] - level) > UNEVEN * level)) > MOST_UNEVEN:

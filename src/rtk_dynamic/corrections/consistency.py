@@ -23,9 +23,9 @@ from ..reconstruction.sart import Sart
 from ..reconstruction.weights import end_weights, offset_weights
 from ..threads import in_parallel
 from .body import bone_share, couch, matter_mask
-from .shading import Missed, missed_share
 from .fitting import Equations, joined
 from .measurement import Measurement, hardened, line_integrals, primary
+from .shading import Missed, missed_share
 from .strengths import Strengths
 
 VIEWS = 96

@@ -12,7 +12,7 @@ from ..geometry import cropped, transposed
 from ..grid import Grid, averaged
 from ..imager import Imager
 from ..motion.model import Motion, still
-from ..orbit import orbit_of
+from ..orbit import orbit_of, pixel_size
 from ..projectors.interface import Backend
 from ..pyramid import bin_centres, binned_geometry, binning
 from ..scan import Scan
@@ -20,12 +20,12 @@ from ..threads import in_slabs
 from .body import bone_share, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
-from .estimate import FIRST, RENEWAL, Anchor, Estimate, Estimation, Round, on_frames
+from .estimate import FIRST, RENEWAL, Anchor, Estimate, Estimation, Round, on_frames, photon_share
 from .fitting import tissue_equation
 from .frames import measurement_of
 from .measurement import line_integrals, primary
-from .ray_weights import SATURATED, noise_weights, usual_variance
-from .record import record_of
+from .ray_weights import noise_weights, saturated_weights, usual_variance
+from .record import rays_of, record_of
 from .strengths import Prior, beliefs
 
 Tick = Callable[[float], None]
@@ -85,7 +85,8 @@ class Correction:
         grid, support, priors, anchor = self._search
         frames = self._frames.binned(binning(self._frames.geometry, min(grid.spacing)))
         coarse = CoarseScan(frames, self._backend, grid, support, motion)
-        return Estimation(coarse, self._orbit, priors, "scatter" in self._effects, anchor)
+        effort = photon_share(self._frames.integrals.size) if "scatter" in self._effects else 0
+        return Estimation(coarse, self._orbit, priors, effort, anchor)
 
     def corrected(self, estimate: Estimate) -> Scan:
         frames, rows, hardening = self._frames, self._rows, estimate.strengths["hardening"]
@@ -106,16 +107,19 @@ class Correction:
         in_slabs(convert, integrals)
         usual, weights = usual_variance(integrals[::8, ::2, ::2], variances[::8, ::2, ::2]), variances
 
+        pitch = pixel_size(self._geometry)
+
         def weigh(slab: slice) -> None:
             weights[slab] = noise_weights(variances[slab], usual) if "weights" in self._effects else 1
-            weights[slab][frames.saturated[slab, rows]] = SATURATED
+            clipped = frames.saturated[slab, rows]
+            if clipped.any():
+                np.copyto(weights[slab], saturated_weights(clipped, pitch), where=clipped)
 
         in_slabs(weigh, weights)
         scan = self._as_scan(integrals, weights)
         window = (rows, self._columns)[:: -1 if self._turned else 1]
-        record = record_of(
-            self._effects, self._values, estimate, self._imager, window, frames.saturated[:, rows], weights
-        )
+        rays = rays_of(window, frames.saturated[:, rows], weights, usual if "weights" in self._effects else 0)
+        record = record_of(self._effects, self._values, estimate, self._imager) | {"rays": rays}
         return replace(scan, facts={**scan.facts, "corrections": record})
 
     def _projected(self, volume: Array, grid: Grid) -> Callable[[slice], Array]:

@@ -14,9 +14,9 @@ from ..orbit import Orbit, axial_range
 from .body import continued, water_and_bone
 from .consistency import CoarseScan
 from .fitting import Equations, best_strengths, joined, tissue_equation, uniform_matter
-from .shading import PATIENT, Missed, evened
 from .measurement import MOST_SCATTER, Measurement
 from .scatter import interpolated, simulate
+from .shading import PATIENT, Missed, evened
 from .spectrum import at_reference, photons
 from .strengths import GLARE, LAG, Prior, Strengths, when_absent
 
@@ -24,6 +24,7 @@ PASSES = 6
 STRIPS = 32  # across the beam, each with a spectrum of its own
 KNOWN = 0.85  # of the cone's height on the axis; beyond it too few views see the volume
 MISSING = 0.3  # of the usual scatter: frames with less are not as a linac measures them
+SUSPECT = 0.65  # of the usual scatter: a fit that falls below is tried again from none
 SIGNIFICANT = 2.5  # standard deviations
 
 
@@ -37,6 +38,12 @@ class Round(NamedTuple):
 
 FIRST = (Round(150_000, 1, 0), Round(300_000, 0.6, 0), Round(1_200_000, 0.75, 1), Round(1_200_000, 0.5, 1))
 RENEWAL = (Round(1_500_000, 0.5, 1),)
+
+
+def photon_share(rays: int) -> float:
+    """A scan that is far smaller than a scanner's is a trial, and should be quick."""
+    return float(np.clip(rays / 1e7, 0.25, 1))
+
 
 Anchor = Callable[[Array, Array, Array], Equations]
 
@@ -56,12 +63,15 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    """The strengths that have `priors` are fitted. `anchor` says what the uniform matter in the volume should be."""
+    """The strengths that have `priors` are fitted. `anchor` says what the uniform matter in the volume should be.
+
+    `transport` is the share of each round's photons that is followed; at 0 there is no scatter.
+    """
 
     coarse: CoarseScan
     orbit: Orbit
     priors: Mapping[str, Prior]
-    transport: bool
+    transport: float
     anchor: Anchor = tissue_equation
 
     def start(self, strengths: Strengths) -> Estimate:
@@ -73,14 +83,17 @@ class Estimation:
 
     def improved(self, estimate: Estimate, plan: Round, seed: int) -> Estimate:
         if self.transport and (estimate.raw or estimate.strengths["scatter"]):
-            fresh, earlier = self._transported(estimate.volume, plan.photons, seed), estimate.scatter
+            fresh, earlier = (
+                self._transported(estimate.volume, round(self.transport * plan.photons), seed),
+                estimate.scatter,
+            )
             estimate = replace(estimate, scatter=fresh if earlier is None else earlier + plan.share * (fresh - earlier))
         scatter = on_frames(estimate.scatter, self.coarse.frames, self.orbit)
         if not estimate.deviations:
             estimate = self._within_darkest_rays(estimate, scatter)
         estimate = self._reconstructed(estimate, scatter)
         for _ in range(plan.fits if self.priors else 0):
-            estimate = self._reconstructed(self._fitted(estimate), scatter)
+            estimate = self._reconstructed(self._fitted(estimate, scatter), scatter)
         return estimate
 
     def missed(self, estimate: Estimate, volume: Array) -> Missed | None:
@@ -89,7 +102,7 @@ class Estimation:
         level = soft_tissue(estimate.volume * self.seen()) / at_reference("water")
         if scatter is None or not estimate.raw or not PATIENT[0] < level < PATIENT[1]:
             return None
-        return self.coarse.missed(estimate.strengths, scatter, evened(volume))
+        return self.coarse.missed(estimate.strengths, scatter, evened(volume, self.coarse.grid))
 
     def _reconstructed(self, estimate: Estimate, scatter: Array | None) -> Estimate:
         return replace(estimate, volume=self.coarse.reconstructed(estimate.strengths, scatter, estimate.volume, PASSES))
@@ -128,26 +141,30 @@ class Estimation:
         factor = MOST_SCATTER / max(taken, MOST_SCATTER)
         return replace(estimate, strengths=estimate.strengths | {name: factor * value for name, value in usual.items()})
 
-    def _fitted(self, estimate: Estimate) -> Estimate:
+    def _fitted(self, estimate: Estimate, scatter: Array | None) -> Estimate:
+        """Frames without scatter were corrected or simulated, so every effect is absent unless they prove it."""
+        fitted, scale = self._stepped(estimate), self.priors.get("scatter")
+        if not estimate.raw or scale is None or scale.usual < 1 or fitted.strengths["scatter"] > SUSPECT:
+            return fitted
+        absent = {name: when_absent(prior).usual for name, prior in self.priors.items()}
+        bare = replace(fitted, strengths=fitted.strengths | absent, raw=False)
+        bare = self._stepped(self._reconstructed(bare, scatter))
+        return bare if bare.strengths["scatter"] < MISSING else fitted
+
+    def _stepped(self, estimate: Estimate) -> Estimate:
+        """After one Gauss-Newton step for the strengths."""
         before, runs = estimate.strengths, estimate.scatter
         halves = [on_frames(None if runs is None else runs[[half]], self.coarse.frames, self.orbit) for half in (0, 1)]
         equations, volume, changes = self.coarse.linearised(before, list(self.priors), halves, estimate.volume)
         if self.coarse.frames.kv is not None:
             equations = joined(equations, self.anchor(volume, changes, uniform_matter(volume, self.seen())))
-        found, deviations = best_strengths(equations, before, self.priors)
-        scale = self.priors.get("scatter")
-        raw = estimate.raw and (scale is None or scale.usual < 1 or found["scatter"] > MISSING)
-        if not raw:
-            found, deviations = self._without_the_unproven(equations, before)
+        priors = self.priors if estimate.raw else {name: when_absent(prior) for name, prior in self.priors.items()}
+        found, deviations = best_strengths(equations, before, priors)
+        if not estimate.raw:
+            found = {name: value * (abs(value) > SIGNIFICANT * deviations[name]) for name, value in found.items()}
         step = np.array([found[name] - before[name] for name in self.priors], np.float32)
         volume = np.maximum(volume + np.tensordot(step, changes, 1), 0)
-        return replace(estimate, strengths=before | found, deviations=deviations, volume=volume, raw=raw)
-
-    def _without_the_unproven(self, equations: Equations, before: Strengths) -> tuple[Strengths, Strengths]:
-        """Frames without scatter were corrected or simulated, so every effect is absent unless they prove it."""
-        found, deviations = best_strengths(equations, before, {n: when_absent(p) for n, p in self.priors.items()})
-        proven = {name: abs(value) > SIGNIFICANT * deviations[name] for name, value in found.items()}
-        return {name: value * proven[name] for name, value in found.items()}, deviations
+        return replace(estimate, strengths=before | found, deviations=deviations, volume=volume)
 
 
 def on_frames(runs: Array | None, frames: Measurement, orbit: Orbit, missed: Missed | None = None) -> Array | None:

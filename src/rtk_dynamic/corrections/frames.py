@@ -33,7 +33,9 @@ def measurement_of(
     """The measurement, the scan's columns that it holds, what was found, and warnings.
 
     Columns must run across the axis."""
-    firsts = np.unique(np.linspace(0, len(scan) - 2, max(PAIRS, int(PAIRED_PIXELS / scan.projections[0].size))).astype(int))
+    firsts = np.unique(
+        np.linspace(0, len(scan) - 2, max(PAIRS, int(PAIRED_PIXELS / scan.projections[0].size))).astype(int)
+    )
     pairs, geometry = scan.projections[np.add.outer(firsts, [0, 1])], scan.geometry
     rows, columns = (slice(0, count) for count in geometry.shape)
     dark = np.zeros(geometry.shape[0], bool)

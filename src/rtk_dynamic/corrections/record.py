@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..imager import Imager
+from ..metrics import rms
 from .estimate import Estimate
 from .spectrum import REFERENCE_KEV, at_reference
 from .strengths import GROUPS, PRIORS, Value
@@ -15,15 +16,9 @@ INFORMED = 0.8  # of a prior's deviation: a value that is known no better than t
 
 
 def record_of(
-    effects: tuple[str, ...],
-    values: Mapping[str, Value],
-    estimate: Estimate,
-    imager: Imager,
-    window: tuple[slice, ...],
-    saturated: Array,
-    weights: Array,
+    effects: tuple[str, ...], values: Mapping[str, Value], estimate: Estimate, imager: Imager
 ) -> dict[str, Any]:
-    """`values` are those that the frames gave, and `window` is the lit (rows, columns)."""
+    """`values` are those that the frames gave."""
     strengths = {
         group: _value(names, estimate, getattr(imager, group, None) is not None)
         for group, names in GROUPS.items()
@@ -33,13 +28,20 @@ def record_of(
     if estimate.strengths["hardening"]:
         record |= {"energy_kev": REFERENCE_KEV, "water_per_mm": round(at_reference("water"), 6)}
     record["values"] = {name: _plain(value) for name, value in {**values, **strengths}.items()}
-    record["rays"] = {
+    if estimate.missed is not None:
+        record["values"]["shading"] = _plain(Value(rms(estimate.missed.shares), "fitted"))
+    return record
+
+
+def rays_of(window: tuple[slice, ...], saturated: Array, weights: Array, variance: float) -> dict[str, Any]:
+    """`window` is the lit (rows, columns), and `variance` the usual one of a line integral through the object."""
+    return {
         "saturated_percent": round(100 * int(np.count_nonzero(saturated)) / saturated.size, 2),
         "starved_percent": round(100 - 100 * int(np.count_nonzero(weights)) / weights.size, 2),
         "lit_rows": [int(window[0].start), int(window[0].stop)],
         "lit_columns": [int(window[1].start), int(window[1].stop)],
+        "noise": round(variance**0.5, 4),
     }
-    return record
 
 
 def _value(names: tuple[str, ...], estimate: Estimate, stated: bool) -> Value:

@@ -8,15 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import expit, logit
 
 from ..arrays import Array
-from .fitting import USUAL_TISSUE
+from ..grid import Grid
+from .body import filled
 from .measurement import between
 from .spectrum import at_reference
 
 SOFT = (0.6, 1.3)  # of water: what lies between is soft tissue, however it is shaded
 PATIENT = (0.85, 1.06)  # of water: uniform matter whose median lies beyond is something else than tissue
-BROAD = 1.0  # coarse voxels
+FAT, LEAN = 0.9, 1.05  # of water: −100 and +50 HU
+LEAN_BY_DEPTH = ((15, 50), (0.35, 0.85))  # mm below the skin, and the share of soft tissue that is lean there
+SHADING = 0.15  # of water: how wrong a voxel may be, when it is told for fat or lean
+BROAD = 1.0  # coarse voxels, over which tissue is averaged
 PIXELS, DEGREES = 1.2, 2.0  # over which the error of the scatter is smooth, on coarse frames
 SCATTER_ERROR = 0.1  # of the transported scatter
 ORGANS = 0.1  # what organs add to a line integral through even tissue: 50 HU over 10 cm
@@ -33,13 +38,28 @@ class Missed(NamedTuple):
         return between(self.rows, rows) @ self.shares @ between(self.columns, columns).T
 
 
-def evened(volume: Array) -> Array:
-    """A coarse volume whose soft tissue has the same mean everywhere."""
+def evened(volume: Array, grid: Grid) -> Array:
+    """A coarse volume whose soft tissue has everywhere the local mean of `likely_tissue`."""
     density = volume / np.float32(at_reference("water"))
     soft = (ndimage.minimum_filter(density, 3) > SOFT[0]) & (density < SOFT[1])
     share = ndimage.gaussian_filter(soft.astype(np.float32), BROAD)
-    shading = ndimage.gaussian_filter(soft * (density - USUAL_TISSUE), BROAD) / (share + 0.05)
-    return volume * (1 - shading / np.maximum(density, 1))
+    excess = density - likely_tissue(density, depths(density, grid))
+    shading = ndimage.gaussian_filter(soft * excess, BROAD) / (share + 0.05)
+    return (volume * (1 - shading / np.maximum(density, 1))).astype(np.float32)
+
+
+def likely_tissue(density: Array, depth: Array) -> Array:
+    """The mean of fat and lean tissue, weighted by how likely each is for a shaded `density` at a `depth` in mm."""
+    lean = np.interp(depth, *LEAN_BY_DEPTH)
+    odds = logit(lean) + (density - (FAT + LEAN) / 2) * (LEAN - FAT) / SHADING**2
+    return FAT + (LEAN - FAT) * expit(odds)
+
+
+def depths(density: Array, grid: Grid) -> Array:
+    """The distance in mm of each voxel from the air around the body."""
+    body = density > SOFT[0]
+    # Lungs are open to the air at the cone's ends and through the windpipe, but closed in slices.
+    return ndimage.distance_transform_edt(np.any([filled(body, axis) for axis in range(3)], 0), grid.spacing[::-1])
 
 
 def missed_share(excess: Array, ratio: Array, measured: Array, degrees: float) -> Array:

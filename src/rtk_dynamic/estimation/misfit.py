@@ -52,7 +52,7 @@ class Misfit:
 
     def _space_filter(self, images: Array) -> Array:
         root, around = self._root_weights
-        return around * images - root * self._blur(root * images) if self.pixels_wide else root**2 * images
+        return around * images - root * self.blurred(root * images) if self.pixels_wide else root**2 * images
 
     def variance(self, residual: Array) -> float:
         """Γ for each ray."""
@@ -76,13 +76,13 @@ class Misfit:
     def _root_weights(self) -> tuple[Array, Array]:
         """w^½ [row, column], the same for all views so that the two filters commute, and w^½ G w^½."""
         root = np.broadcast_to(np.sqrt(self.ray_weights.mean(0)), self.projections.shape[1:])
-        return root, root * self._blur(root) if self.pixels_wide else root
+        return root, root * self.blurred(root) if self.pixels_wide else root
 
     @cached_property
     def _gaussians(self) -> list[Array]:
         return [gaussian_matrix(count, self.pixels_wide) for count in self.projections.shape[1:]]
 
-    def _blur(self, images: Array) -> Array:
+    def blurred(self, images: Array) -> Array:
         return self._gaussians[0] @ images @ self._gaussians[1]
 
 
@@ -95,17 +95,15 @@ def trust_in(weights: Array | None) -> Array | None:
 
 
 def without_streaks(misfit: Misfit, residual: Array) -> Misfit:
-    """With less trust in the lines along the axis that are wrong from end to end.
+    """With less trust in the lines along the axis whose residual [view, row, column] is large from end to end.
 
-    A couch that is seen edge on makes them: it is finer than the voxels, and partly lost in saturated or truncated rays.
+    A couch that is seen edge on makes them: it is finer than the voxels, and partly lost in saturated or cut-off rays.
     """
     along_axis = 3 - orbit_of(misfit.projector.geometry).across
-    trust = np.float32(1) if misfit.trust is None else misfit.trust
-    detail = trust * np.abs(residual - misfit._blur(residual))
-    streaks = np.median(detail, along_axis, keepdims=True)
-    usual = np.percentile(streaks, 75) + 1e-6
-    streaks = ndimage.maximum_filter(streaks, 3)
-    return replace(misfit, trust=np.broadcast_to(trust / np.sqrt(1 + (streaks / (STREAK * usual)) ** 4), residual.shape).astype("f4"))
+    trust = np.ones_like(residual) if misfit.trust is None else misfit.trust
+    streaks = np.median(trust * np.abs(residual - misfit.blurred(residual)), along_axis, keepdims=True)
+    sizes = ndimage.maximum_filter(streaks, 3) / np.float32(STREAK * np.percentile(streaks, 75) + 1e-6)
+    return replace(misfit, trust=trust / np.sqrt(1 + sizes**4))
 
 
 def gaussian_matrix(count: int, width: float) -> Array:

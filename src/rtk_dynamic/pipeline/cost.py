@@ -7,7 +7,7 @@ from typing import NamedTuple
 import psutil
 
 from ..corrections.choice import OF_THE_BEAM
-from ..corrections.estimate import FIRST, RENEWAL
+from ..corrections.estimate import FIRST, RENEWAL, photon_share
 from ..errors import InputError
 from ..grid import Grid
 from ..scan import Scan
@@ -52,8 +52,9 @@ def correction_work(scan: Scan, effects: tuple[str, ...]) -> CorrectionWork:
     converting = WORK_A_PIXEL * scan.projections.size
     if not set(effects) & set(OF_THE_BEAM):
         return CorrectionWork(converting)
+    share = photon_share(scan.projections.size) * ("scatter" in effects)
     first, renewal = (
-        sum(WORK_A_PHOTON * each.photons * ("scatter" in effects) + WORK_A_FIT * each.fits for each in rounds)
+        sum(WORK_A_PHOTON * each.photons * share + WORK_A_FIT * each.fits for each in rounds)
         for rounds in (FIRST, RENEWAL)
     )
     return CorrectionWork(converting + first, converting + renewal, converting * ("shading" in effects))

@@ -13,6 +13,7 @@ from ..grid import resample
 from ..motion.model import Motion
 from ..projectors.interface import Backend
 from ..pyramid import binned_geometry, binned_projections, binned_weights
+from ..reconstruction.weights import voxel_noise
 from ..scan import Scan
 from .checkpoint import Checkpoint
 from .cost import Progress, level_work
@@ -61,7 +62,9 @@ def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
     projector = backend(binned_geometry(scan.geometry, level.bins), level.grid, level.stagger, support)
     projections = binned_projections(scan.projections, level.bins, level.blur)
     weights = None if scan.weights is None else binned_weights(scan.weights, level.bins, level.blur)
-    return Stage(backend, projector, projections, support, level.blur, weights)
+    in_a_ray = scan.facts.get("corrections", {}).get("rays", {}).get("noise", 0.0)
+    noise = voxel_noise(in_a_ray, scan.geometry, level.grid) if in_a_ray else 0.0
+    return Stage(backend, projector, projections, support, level.blur, weights, noise)
 
 
 def _run_level(

@@ -28,7 +28,10 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A level made ready: the scan at its scale, its rays' `weights` if any, and a projector on its grid."""
+    """A level made ready: the scan at its scale, its rays' `weights` if any, and a projector on its grid.
+
+    `noise` is what the scan's quanta leave in a voxel, per mm; 0 if it is not known.
+    """
 
     backend: Backend
     projector: Projector
@@ -36,6 +39,7 @@ class Stage:
     support: Array | None
     blur: float
     weights: Array | None = None
+    noise: float = 0.0
 
     @property
     def geometry(self) -> Geometry:

@@ -13,11 +13,15 @@ from ..reconstruction.sart import Sart
 from ..reconstruction.total_variation import denoise
 from .schedule import Stage
 
+QUIET = 0.012  # of soft tissue's attenuation: the noise for which a preset's smoothing is meant
+MOST_SMOOTHING = 4  # times the preset's
+
 
 class SartSolver:
     """Settles with one pass for each of `relaxations`; refreshes with one half of the views, then with the other.
 
     `smoothing` is the weight of total variation before each later pass, as a share of soft tissue's attenuation.
+    It grows with the stage's noise beyond QUIET.
     A scan with few views is refreshed with all of them, at the relaxation `refreshing`.
     A `finishing` solver adds the finest detail to a good volume: see `sharp` and `warm` of `Sart`.
     """
@@ -39,7 +43,7 @@ class SartSolver:
             warm=finishing,
         )
         self._projections, self._relaxations, self._smoothing = stage.projections, relaxations, smoothing
-        self._refreshing, self._refreshed = refreshing, 0
+        self._refreshing, self._refreshed, self._noise = refreshing, 0, stage.noise
 
     def settle(self, volume: Array | None, motion: Motion, tick: Callable[[float], None]) -> Array:
         for done, relaxation in enumerate(self._relaxations):
@@ -60,7 +64,8 @@ class SartSolver:
         return self._sart.run(self._projections, motion, [1], self._smooth(volume, 1), subsets=half)
 
     def _smooth(self, volume: Array, relaxation: float) -> Array:
-        weight = self._smoothing and self._smoothing * relaxation * soft_tissue(volume)
+        tissue = self._smoothing and soft_tissue(volume)
+        weight = self._smoothing * relaxation * float(np.clip(self._noise / QUIET, tissue, MOST_SMOOTHING * tissue))
         return denoise(volume, weight) if weight else volume
 
 

@@ -26,7 +26,7 @@ class Sart:
     converges like that many single views; this needs an arc of 180° or more. With `sharp`, R also makes up for the
     projector's blur, so that the finest detail needs one or two passes and not five; it is not meant for many passes.
     With `warm`, the start is a good volume already; larger subsets then do as well, and update it less often.
-    Outside `support` the volume stays empty. `weights` [view, row, column], at most 1, lessen a ray's part in R.
+    Outside `support` the volume stays empty. `weights` [view, row, column], at most 1, lessen a ray's part in R and C.
     """
 
     def __init__(
@@ -55,9 +55,10 @@ class Sart:
         np.sqrt(scale, out=scale)
         # In the projector's own memory order, which every later volume inherits.
         self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
-        self._voxel_scale[...] = (1 if support is None else support) / coverage(
+        covered = coverage(
             backend, geometry, grid, redundancy if weights is None else redundancy * weights, self.subsets
         )
+        self._voxel_scale[...] = (1 if support is None else support) / covered
         self._across = orbit.across
         count, pitch = geometry.shape[orbit.across - 1], pixel_size(geometry)[orbit.across - 1]
         diameter = max(np.multiply(grid.size, grid.spacing))

@@ -1,4 +1,4 @@
-"""How much each ray counts."""
+"""How much each ray counts, and how much of its noise reaches a voxel."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..compiled import kernel
 from ..geometry import Geometry, pixel_positions, rays
 from ..grid import Grid
-from ..orbit import FULL_TURN, Orbit
+from ..orbit import FULL_TURN, Orbit, pixel_size
 from ..threads import in_slabs
 
 
@@ -52,3 +52,10 @@ def _cut_rays(per_view: Array, parallel: bool, box: Array, lengths: Array) -> No
             low, high = (box[0, k] - start) * inverse, (box[1, k] - start) * inverse
             entry, leaving, squared = max(entry, min(low, high)), min(leaving, max(low, high)), squared + ray * ray
         lengths[view, row, column] = max(leaving - entry, 0.0) * np.sqrt(squared)
+
+
+def voxel_noise(in_a_ray: float, geometry: Geometry, grid: Grid) -> float:
+    """The noise per mm in a voxel of side d, for that of a line integral: σ π / (d √(12 views × pixels on a voxel))."""
+    side = min(grid.spacing)
+    pixels = np.maximum(side / pixel_size(geometry), 1).prod()
+    return float(in_a_ray * np.pi / (side * np.sqrt(12 * len(geometry) * pixels)))

@@ -12,6 +12,7 @@ LABELS = {
     "scatter": "scatter, times the prediction",
     "scatter_across": "scatter, its tilt across the axis",
     "scatter_along": "scatter, its tilt along the axis",
+    "shading": "scatter, RMS share that soft tissue adjusted",
     "hardening": "hardening, times the prediction",
     "glare": "glare, shares over 10, 30 and 90 mm",
     "lag": "lag, shares for 0.2, 1.5 and 12 s",
