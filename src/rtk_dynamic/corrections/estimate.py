@@ -144,7 +144,9 @@ class Estimation:
     def _fitted(self, estimate: Estimate, scatter: Array | None) -> Estimate:
         """Frames without scatter were corrected or simulated, so every effect is absent unless they prove it."""
         fitted, scale = self._stepped(estimate), self.priors.get("scatter")
-        if not estimate.raw or scale is None or scale.usual < 1 or fitted.strengths["scatter"] > SUSPECT:
+        # A calibration is of raw frames, and its round object could not tell weak scatter from glare and hardening.
+        in_doubt = estimate.raw and self.anchor is tissue_equation and scale is not None and scale.usual == 1
+        if not in_doubt or fitted.strengths["scatter"] > SUSPECT:
             return fitted
         absent = {name: when_absent(prior).usual for name, prior in self.priors.items()}
         bare = replace(fitted, strengths=fitted.strengths | absent, raw=False)
