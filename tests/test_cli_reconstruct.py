@@ -128,7 +128,7 @@ def test_a_small_demo_draws_before_and_after(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(demo, name, value)
     # Transporting photons would take most of the time.
     monkeypatch.setattr("rtk_dynamic.phantoms.linac.imaging.Linac", partial(Linac, scatter=0))
-    monkeypatch.setattr("rtk_dynamic.pipeline.api.reconstruct", partial(reconstruct, corrections=EFFECTS[1:]))
+    monkeypatch.setattr("rtk_dynamic.pipeline.api.reconstruct", partial(reconstruct, corrections=EFFECTS[2:]))
     assert main(["demo", "-o", tmp_path]) == 0
     said = capsys.readouterr().out
     assert "landmark error" in said and len(read_result(tmp_path).motion) == 48

@@ -25,6 +25,7 @@ from .schedule import Stage
 
 RELAXED = ("breathing", "second", "third", "fourth", "fifth", "sixth")
 PIXELS_WIDE, CYCLES_WIDE = 1.5, 0.6  # the filters of `Misfit`
+PIXELS_WIDE_IF_KNOWN = 3.0  # a given volume does not adapt to the projections, and is wrong in their finest detail
 # Limits on `Gain`. A motion must pass the first in views held back, and either of the next two.
 NO_MOTION, QUICK_GAIN, SLOW_GAIN = 0.1, 0.15, 0.6
 DOUBTFUL = 0.3
@@ -59,7 +60,8 @@ class ChestEstimator:
         orbit = orbit_of(stage.geometry)
         weights = offset_weights(orbit) * end_weights(stage.geometry, orbit)
         views = np.arange(len(motion))
-        misfit = Misfit(stage.projector, stage.projections, weights, views, PIXELS_WIDE, trust=trust_in(stage.weights))
+        wide = PIXELS_WIDE_IF_KNOWN if search.known_volume else PIXELS_WIDE
+        misfit = Misfit(stage.projector, stage.projections, weights, views, wide, trust=trust_in(stage.weights))
         if not search.number:
             signal = breathing_signal(misfit, volume, orbit.axis) if search.signal is None else search.signal
             motion = _first_modes(search, orbit.angles, standardised(signal))
