@@ -61,14 +61,15 @@ def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
     """`carve` finds the support, with the arguments of `hull`."""
     scan, orbit = request.scan, orbit_of(request.scan.geometry)
     warnings = check_arc(orbit)
-    if "corrections" not in scan.facts:
+    corrected = "corrections" in scan.facts  # then dead pixels and the level of air have been seen to
+    if not corrected:
         mended, faults = repaired(scan.projections, scan.geometry)
         scan, warnings = replace(scan, projections=mended) if faults else scan, warnings + faults
     coarsest = coarsest_voxel(orbit)
     grid = output_grid(request, field_of_view(scan.geometry, orbit), max(coarsest / 4, pixel_size(scan.geometry).min()))
     bins = binning(scan.geometry, coarsest)
     geometry, projections = binned_geometry(scan.geometry, bins), binned_projections(scan.projections, bins)
-    air = air_level(projections)
+    air = None if corrected else air_level(projections)
     if air is not None and abs(air) > WRONG_I0:
         warnings.append(wrong_i0(air))
         scan, projections = replace(scan, projections=scan.projections - np.float32(air)), projections - np.float32(air)
