@@ -6,6 +6,7 @@ from scipy import ndimage
 from ..arrays import Array
 from ..grid import Grid
 from ..metrics import soft_tissue
+from ..orbit import Orbit
 from .spectrum import at_reference
 
 DENSEST_TISSUE = 1.08  # g/cm³; what attenuates more is tissue mixed with cortical bone
@@ -50,14 +51,17 @@ def matter_mask(volume: Array) -> Array:
     return volume > THINNEST * soft_tissue(volume)
 
 
-def couch(volume: Array, grid: Grid, axis: int) -> Array:
-    """What a saturated ray is believed to cross, but for skin: matter beside the body that runs along an axis.
+def couch(volume: Array, grid: Grid, orbit: Orbit) -> Array:
+    """What a saturated ray is believed to cross, but for skin: matter beside the body that runs along the axis.
 
-    Few rays that are measured cross the air beside a patient, so the volume's errors gather there. They are uneven.
+    Few rays that are measured cross the air beside a patient, so the volume's errors gather there. They are uneven,
+    except beyond the field of view, so nothing is believed there.
     """
+    axis = int(np.abs(orbit.axis).argmax())
     reach = 2 * np.ceil(SKIN / np.array(grid.spacing[::-1])).astype(int) + 1
     body = volume > 0.6 * soft_tissue(volume)
     beside = ~ndimage.maximum_filter(body, reach)
+    beside &= np.linalg.norm(np.cross(grid.points(), orbit.axis), axis=-1) < orbit.radius
     outside = volume * (matter_mask(volume) & beside)
     areas = np.count_nonzero(body, tuple(k for k in range(3) if k != 2 - axis))
     slices = outside.compress(areas >= areas.max() / 2, 2 - axis)

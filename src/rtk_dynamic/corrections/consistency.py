@@ -51,7 +51,7 @@ class CoarseScan:
         self._motion = replace(motion, amplitudes=motion.amplitudes[self._views])
         self._projector, orbit = backend(geometry, grid, support=support), orbit_of(geometry)
         self._degrees = float(np.degrees(np.abs(np.diff(orbit_of(lit).angles)).mean()))
-        self._axis = int(np.abs(orbit.axis).argmax())
+        self._orbit = orbit
         self._sart = partial(Sart, self._projector, backend, subset_size=8)
         self._measured = 1 - np.minimum(3 * _blurred(frames.saturated[self._views, self._lit]), 1)
         self._solver = self._sart(support=support)
@@ -66,7 +66,7 @@ class CoarseScan:
         bone = None if start is None else self._all_views(bone_share(start))
         integrals, guess = self._integrals(self.frames, strengths, scatter, bone), self.frames.integrals[:, self._lit]
         if start is not None and self.frames.limit:
-            guess = np.clip(self._all_views(couch(start, self.grid, self._axis)), guess, self.frames.limit)
+            guess = np.clip(self._all_views(couch(start, self.grid, self._orbit)), guess, self.frames.limit)
         integrals += self.frames.saturated[:, self._lit] * (guess - integrals)
         return self._solver.run(_blurred(integrals[self._views]), self._motion, [1] * (passes - 1) + [0.4], start)
 

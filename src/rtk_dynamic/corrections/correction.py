@@ -20,7 +20,7 @@ from ..threads import in_slabs
 from .body import bone_share, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
-from .estimate import FIRST, RENEWAL, Anchor, Estimate, Estimation, Round, on_frames, photon_share
+from .estimate import CALIBRATION, FIRST, Anchor, Estimate, Estimation, Round, on_frames, photon_share
 from .fitting import tissue_equation
 from .frames import measurement_of
 from .measurement import line_integrals, primary
@@ -50,7 +50,6 @@ class Correction:
             )
         self._frames, self._columns, self._values, self._warnings = measurement_of(scan, beam, effects, imager)
         self._orbit, self._rows = orbit_of(self._frames.geometry), self._frames.lit_rows
-        self._axis = int(np.abs(self._orbit.axis).argmax())
         self._geometry = cropped(self._frames.geometry, self._rows, slice(None))
         self.uncorrected = self._as_scan(self._frames.integrals[:, self._rows], None)
 
@@ -76,8 +75,8 @@ class Correction:
     def calibrated(self, estimate: Estimate, tick: Tick) -> Estimate:
         """A closer fit to a cylinder of water. Anything else is refused."""
         estimation = self._estimation(still(len(self._geometry)))
-        water = check_uniform(estimate.volume, estimation.seen(), self._axis)
-        estimate = _after_rounds(estimation, estimate, RENEWAL, len(FIRST), tick)
+        water = check_uniform(estimate.volume, estimation.seen(), int(np.abs(self._orbit.axis).argmax()))
+        estimate = _after_rounds(estimation, estimate, CALIBRATION, len(FIRST), tick)
         check_water(estimate.volume[water])
         return estimate
 
@@ -95,7 +94,7 @@ class Correction:
         bone = self._projected(bone_share(estimate.volume), estimate.grid) if hardening else lambda slab: None
         beside = None
         if frames.saturated.any():
-            beside = self._projected(couch(estimate.volume, estimate.grid, self._axis), estimate.grid)
+            beside = self._projected(couch(estimate.volume, estimate.grid, self._orbit), estimate.grid)
 
         def convert(slab: slice) -> None:
             found, variances[slab] = line_integrals(frames, integrals[slab], variances[slab], hardening, bone(slab))

@@ -36,8 +36,9 @@ class Round(NamedTuple):
     fits: int
 
 
-FIRST = (Round(150_000, 1, 0), Round(300_000, 0.6, 0), Round(1_200_000, 0.75, 1), Round(1_200_000, 0.5, 1))
-RENEWAL = (Round(1_500_000, 0.5, 1),)
+FIRST = (Round(150_000, 1, 0), Round(300_000, 0.6, 0), Round(900_000, 0.75, 1), Round(900_000, 0.5, 1))
+RENEWAL = (Round(1_200_000, 0.5, 0),)
+CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
 
 
 def photon_share(rays: int) -> float:

@@ -48,7 +48,12 @@ class Misfit:
     def _trusted(self, images: Array) -> Array:
         if self.trust is None:
             return images
-        return images * np.expand_dims(self.trust[self.views], tuple(range(1, images.ndim - 2)))
+        return images * np.expand_dims(self._trust_in_views, tuple(range(1, images.ndim - 2)))
+
+    @cached_property
+    def _trust_in_views(self) -> Array:
+        assert self.trust is not None
+        return self.trust[self.views]
 
     def _space_filter(self, images: Array) -> Array:
         root, around = self._root_weights
