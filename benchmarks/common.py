@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtk_dynamic import Geometry, Grid, Motion, Scan
-from rtk_dynamic.grid import covering
+from rtk_dynamic.core.grid import covering
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax, irregular_breathing
 
@@ -37,11 +37,11 @@ def standard_case():
 
 
 def three_modes(grid: Grid, breathing) -> Motion:
-    """A motion of the size and form that the preset thorax finds: three modes on a lattice of 4 mm."""
-    lattice, turn = covering(grid.bounds, 4.0), FROM_LPS["rtk"]
-    main = np.moveaxis(-anatomy.inhale(lattice.points() @ turn) @ turn.T, -1, 0)
+    """A motion of the size and form that the preset thorax finds: three modes on a control grid of 4 mm."""
+    control_grid, turn = covering(grid.bounds, 4.0), FROM_LPS["rtk"]
+    main = np.moveaxis(-anatomy.inhale(control_grid.points() @ turn) @ turn.T, -1, 0)
     amplitudes = np.stack([breathing - breathing.mean(), np.gradient(breathing), np.sin(np.arange(len(breathing)))], 1)
-    return Motion(lattice, [main, 0.2 * main[::-1], 0.05 * np.roll(main, 1, 0)], amplitudes)
+    return Motion(control_grid, [main, 0.2 * main[::-1], 0.05 * np.roll(main, 1, 0)], amplitudes)
 
 
 def timed(work, repeats=1):

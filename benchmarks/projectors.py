@@ -9,13 +9,13 @@ import rtk_side
 from common import GRID, VIEWS, print_table, standard_case, three_modes, timed
 
 from rtk_dynamic import rms
-from rtk_dynamic.grid import resample
+from rtk_dynamic.core.grid import resample
+from rtk_dynamic.core.threads import in_parallel, thread_count, using_threads
 from rtk_dynamic.motion.model import still
+from rtk_dynamic.pipeline.preprocessing import survey
 from rtk_dynamic.pipeline.schedule import Request
-from rtk_dynamic.pipeline.turning_scan import survey
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart
-from rtk_dynamic.threads import in_parallel, thread_count, using_threads
 
 TARGETS = {"RTK and ITK: compensated SART pass": 15, "RTK: static SART pass": 5}
 OURS, FORWARD = "fused: compensated SART pass", "fused: moving forward projection"

@@ -4,7 +4,7 @@ import itk
 import numpy as np
 from common import SDD, SID
 
-from rtk_dynamic.grid import resample
+from rtk_dynamic.core.grid import resample
 
 IMAGE = itk.Image[itk.F, 3]
 FIELD = itk.Image[itk.Vector[itk.F, 3], 3]
@@ -67,7 +67,7 @@ class Composition:
 
     def __init__(self, case, grid, motion):
         self.case, self.grid, self.amplitudes = case, grid, motion.amplitudes.astype("f4")
-        self.modes = np.ascontiguousarray(np.moveaxis(resample(motion.modes, motion.lattice, grid), 1, -1))
+        self.modes = np.ascontiguousarray(np.moveaxis(resample(motion.modes, motion.control_grid, grid), 1, -1))
         self.lengths = np.maximum(joseph(case, volume_image(np.ones(grid.shape), grid)), 1)
 
     def field(self, view):

@@ -8,12 +8,12 @@ import numpy as np
 from common import make_case, print_table, three_modes, timed
 
 from rtk_dynamic import Grid
+from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.estimation.misfit import Misfit
 from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
-from rtk_dynamic.motion.splines import SplineBasis
+from rtk_dynamic.motion.bases.splines import SplineBasis
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart
-from rtk_dynamic.threads import using_threads
 
 # Views, voxel size and element size in mm, and threads.
 CASES = {
@@ -29,7 +29,7 @@ CASES = {
 def measure(views, voxel, element, threads):
     case, grid = make_case(views, (48, 64), 9.0), Grid(np.round(np.array([384, 288, 384]) / voxel), voxel)
     volume, motion = case.thorax.volume(0, grid, 1), three_modes(grid, case.thorax.breathing)
-    backend, basis = backend_named("fused"), SplineBasis(motion.lattice, element)
+    backend, basis = backend_named("fused"), SplineBasis(motion.control_grid, element)
     with using_threads(threads):
         projector = backend(case.scan.geometry, grid)
         sart = Sart(projector, backend)

@@ -12,9 +12,9 @@ import numpy as np
 from barbieri_tables import sharpness
 
 from rtk_dynamic import reconstruct, tomosynthesis_geometry
-from rtk_dynamic.metrics import rms
+from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.phantoms.plates import BOTTOM, PLATES, SHEETS, random_poses, swirled_plates
-from rtk_dynamic.threads import using_threads
+from rtk_dynamic.reconstruction.metrics import rms
 
 
 def main() -> None:

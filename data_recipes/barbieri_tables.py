@@ -13,12 +13,12 @@ import numpy as np
 from scipy import ndimage
 
 from rtk_dynamic import Grid, Motion, Result, Scan, reconstruct
-from rtk_dynamic.arrays import Array
-from rtk_dynamic.geometry import projection_matrices
-from rtk_dynamic.metrics import rms
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import projection_matrices
+from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.phantoms.plates import BOTTOM, PLATES, SHEETS, SPECKS, Plates, placed, random_poses, swirled_plates
-from rtk_dynamic.threads import using_threads
+from rtk_dynamic.reconstruction.metrics import rms
 
 VIEWS, REFERENCE = 9, 4
 METHODS = ("motion-polluted", "2D warped", "rigid", "plate-wise", "known motion", "motionless")

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from rtk_dynamic import Geometry, Grid, Scan, compensate, motion_from_transforms, reconstruct
-from rtk_dynamic.arrays import Array
-from rtk_dynamic.metrics import rms
+from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.phantoms.ellipsoids import voxelise
 from rtk_dynamic.phantoms.figures import pebbles, scan_of
+from rtk_dynamic.reconstruction.metrics import rms
 
 VIEWS, NOISE, GRID = 180, 0.005, Grid((72, 44, 60), 2)
 GEOMETRY = Geometry.circular(np.arange(VIEWS) * 360 / VIEWS, sid=500, sdd=750, shape=(68, 104), pixel_spacing=2.5)

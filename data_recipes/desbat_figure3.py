@@ -11,15 +11,15 @@ import numpy as np
 from scipy import ndimage
 
 from rtk_dynamic import Geometry, Grid, Scan, motion_from_phases, projection_operator, reconstruct
-from rtk_dynamic.arrays import Array
-from rtk_dynamic.geometry import select
-from rtk_dynamic.grid import covering, resample
-from rtk_dynamic.metrics import rms
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import select
+from rtk_dynamic.core.grid import covering, resample
+from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.ellipsoids import voxelise
 from rtk_dynamic.phantoms.thorax import full_turn
-from rtk_dynamic.threads import using_threads
+from rtk_dynamic.reconstruction.metrics import rms
 
 VIEWS_A_BREATH, PHOTONS = 20, 1e5
 SHOWN, SIMULATED = np.array([348, 240, 216]), np.array([348, 240, 360])  # boxes in mm
@@ -28,7 +28,7 @@ METHODS = ("fdk", "sart", "sirt", "lsqr")
 
 
 def nodes_for(fine: Grid) -> Grid:
-    """The lattice of the displacement fields."""
+    """The control grid of the displacement fields."""
     return covering(fine.bounds, 3 * fine.spacing[0])
 
 

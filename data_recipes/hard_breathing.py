@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtk_dynamic import reconstruct, rms
-from rtk_dynamic.geometry import select
+from rtk_dynamic.core.geometry import select
 from rtk_dynamic.phantoms.anatomy import TISSUE
 from rtk_dynamic.phantoms.faults import FAULTS, with_faults
 from rtk_dynamic.phantoms.thorax import Thorax, full_turn, irregular_breathing

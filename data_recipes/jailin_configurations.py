@@ -6,7 +6,7 @@ python data_recipes/jailin_configurations.py
 import numpy as np
 
 from rtk_dynamic import Geometry, edge_rise, reconstruct
-from rtk_dynamic.geometry import transformed
+from rtk_dynamic.core.geometry import transformed
 from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax, full_turn, irregular_breathing
 
 DOME = (-70, 0, -95), (-70, 0, -30)  # from the liver into the right lung

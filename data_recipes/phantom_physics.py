@@ -8,7 +8,7 @@ Needs xraydb. It prints the tables, and how far the package's interpolation stra
 import numpy as np
 import xraydb
 
-from rtk_dynamic.arrays import Array
+from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.phantoms.linac import materials
 from rtk_dynamic.phantoms.linac.materials import CSI_KEV, KEV, MOMENTA
 

@@ -17,12 +17,12 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from rtk_dynamic import Geometry, Grid, Scan, reconstruct, write_corrected_geometry, write_scan
-from rtk_dynamic.arrays import Array
-from rtk_dynamic.io.images import read_image
-from rtk_dynamic.metrics import rms
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.threads import using_threads
+from rtk_dynamic.io.images.files import read_image
 from rtk_dynamic.phantoms.ellipsoids import voxelise
 from rtk_dynamic.phantoms.head import head, head_scan, sudden_moves
-from rtk_dynamic.threads import using_threads
+from rtk_dynamic.reconstruction.metrics import rms
 
 VIEWS, GRID, WATER = 180, Grid((96, 96, 120), 2), 0.019
 GEOMETRY = Geometry.circular(np.arange(VIEWS) * 2, sid=1000, sdd=1536, shape=(128, 128), pixel_spacing=3)

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.linalg import expm
 
 from rtk_dynamic import Geometry, Grid, Motion, Result, Scan, motion_from_transforms, reconstruct
-from rtk_dynamic.arrays import Array
-from rtk_dynamic.geometry import select
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import select
+from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.phantoms.ellipsoids import voxelise
 from rtk_dynamic.phantoms.figures import emblem, moved, scan_of
-from rtk_dynamic.threads import using_threads
 
 VIEWS, SCANS, NOISE, EDGE = 180, 10, 2.0, 0.15
 SHOWN = VIEWS // 2  # the frame that is reconstructed: the middle of the first scan

@@ -10,11 +10,11 @@ import argparse
 import numpy as np
 
 from rtk_dynamic import reconstruct, tomosynthesis_geometry
-from rtk_dynamic.metrics import rms
+from rtk_dynamic.core.threads import using_threads
+from rtk_dynamic.methods.tomosynthesis.sweep import sweep_of
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.phantoms.plates import kneading, random_poses, swirled_plates
-from rtk_dynamic.sweep import sweep_of
-from rtk_dynamic.threads import using_threads
+from rtk_dynamic.reconstruction.metrics import rms
 
 RADIUS, PIXEL, VIEWS = 50.0, 0.5, 9
 PLATES = swirled_plates(RADIUS, seed=1)

@@ -6,7 +6,7 @@ import numpy as np
 import spekpy
 import xraylib
 
-TABLE = Path(__file__).parents[1] / "src/rtk_dynamic/corrections/xray_tables.npz"
+TABLE = Path(__file__).parents[1] / "rtk_dynamic/corrections/xray_tables.npz"
 ENERGIES = np.arange(10.0, 151, 2)  # keV, the middles of bins 2 keV wide
 VOLTAGES = np.arange(40.0, 151, 5)
 ANGLES = np.pi * ((np.arange(96) + 3) / 98) ** 2  # dense where coherent scatter peaks

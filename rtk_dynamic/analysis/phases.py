@@ -1,0 +1,50 @@
+"""Breaths in a motion, and the mean breath in phases."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.motion.model import Motion
+
+
+def breathing_signal(motion: Motion, long_axis: int) -> Array:
+    """The first mode's amplitude [frame], signed to rise as matter moves down the axis that points to the head."""
+    if not len(motion.modes):
+        return np.zeros(len(motion))
+    # u leads from the frame back to the reference, so it points to the head at inhale.
+    return motion.amplitudes[:, 0] * (1 if motion.modes[0, long_axis].sum() >= 0 else -1)
+
+
+def inhale_frames(signal: Array) -> Array:
+    """The frames at which breaths are deepest. Ripples below a quarter of the signal's usual range do not count."""
+    from scipy.signal import find_peaks  # slow to load
+
+    return find_peaks(signal, prominence=np.ptp(np.percentile(signal, [5, 95])) / 4)[0]
+
+
+def mean_breath(motion: Motion, phases: int, long_axis: int, times: Array | None = None) -> Motion:
+    """A motion with one frame a phase, each the mean over all whole breaths.
+
+    Phase 0 is full inhale, and phase runs evenly in time from there to the next.
+    """
+    if not 1 <= phases <= 100:
+        raise InputError(f"the number of phases must be from 1 to 100, not {phases}")
+    peaks = inhale_frames(breathing_signal(motion, long_axis))
+    if len(peaks) < 2:
+        raise InputError("the motion holds no whole breath, so there are no phases; export the volume or one frame")
+    clock = times if times is not None and (np.diff(times) > 0).all() else np.arange(len(motion))
+    moments = clock[peaks[:-1]] + np.outer(np.arange(phases) / phases, np.diff(clock[peaks]))
+    means = [np.interp(moments, clock, amplitude).mean(1) for amplitude in motion.amplitudes.T]
+    return replace(motion, amplitudes=np.stack(means, 1))
+
+
+def frame_phases(motion: Motion, long_axis: int, times: Array | None = None) -> Array:
+    """Each frame's phase in [0, 1), as `mean_breath` counts it. The first and the last breath's lengths continue."""
+    peaks = inhale_frames(breathing_signal(motion, long_axis))
+    if len(peaks) < 2:
+        raise InputError("the motion holds no whole breath, so there are no phases")
+    clock = times if times is not None and (np.diff(times) > 0).all() else np.arange(len(motion))
+    breath = np.clip(np.searchsorted(peaks, np.arange(len(motion)), "right") - 1, 0, len(peaks) - 2)
+    return (clock - clock[peaks[breath]]) / np.diff(clock[peaks])[breath] % 1

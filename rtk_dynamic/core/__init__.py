@@ -1,0 +1,1 @@
+"""Scans, geometries and grids, and what all other packages need."""

@@ -1,0 +1,91 @@
+"""Pixels of the panel that are stuck or have the wrong gain: finding them, and filling them in."""
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import Geometry, central_rays, projection_matrices
+
+SAMPLES = 24  # frames that are enough to judge the pixels by
+
+
+def sample_frames(count: int) -> Array:
+    """The numbers of some frames from all round a scan."""
+    return np.unique(np.linspace(0, count - 1, SAMPLES).round().astype(int))
+
+
+def faulty_pixels(samples: Array, geometry: Geometry, saturated: Array | bool = False) -> Array:
+    """Faulty pixels [row, column], from line integrals [frame, row, column] from all round.
+
+    Anatomy moves across the panel as the gantry turns, and a fault does not. Only a marker on the axis of rotation
+    stays put too, so the columns near the axis are not judged by their gain. `saturated` is of the first frame.
+    """
+    if len(samples) < 8:
+        return np.zeros(samples.shape[1:], bool)
+    return _stuck(samples, np.broadcast_to(saturated, samples.shape[1:])) | (_odd(samples) & ~_near_axis(geometry))
+
+
+def repaired(projections: Array, geometry: Geometry, rows: slice = slice(None)) -> tuple[Array, list[str]]:
+    """Line integrals [frame, row, column] with the faulty pixels of some rows filled in, and a warning if any were."""
+    faulty = faulty_pixels(projections[sample_frames(len(projections)), rows], geometry)
+    if not faulty.any():
+        return projections, []
+    projections = projections.copy()
+    for frame in projections:
+        fill(frame[rows], faulty)
+    return projections, [f"{faulty.sum()} pixels of the panel are dead or stuck, and got the mean of their neighbours."]
+
+
+def _stuck(samples: Array, saturated: Array) -> Array:
+    constant, stuck = samples.min(0) == samples.max(0), np.zeros(samples.shape[1:], bool)
+    is_air = np.abs(samples[0]) < 0.02  # constant by right, in simulations without noise
+    rows, columns = np.nonzero(constant & (count_near(constant, 3) < 20) & (~is_air | saturated))
+    if len(rows):
+        around = np.array([squares_around(np.where(constant, np.nan, frame), rows, columns, 3) for frame in samples])
+        excess = np.median(np.abs(np.nanmedian(around, 2) - samples[0, rows, columns]), 0)
+        stuck[rows, columns] = excess > np.where(saturated[rows, columns], 0.5, 0.05)
+    return stuck
+
+
+def _odd(samples: Array) -> Array:
+    """Pixels that are darker, or brighter, than all eight neighbours in most frames."""
+    darker, brighter = np.zeros((2, *samples.shape[1:]), np.int16)
+    for values in samples:
+        padded = np.pad(values, 1, mode="reflect")
+        others = [padded[i : i + len(values), j : j + values.shape[1]] for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
+        darker += values > np.maximum.reduce(others) + 0.1
+        brighter += values < np.minimum.reduce(others) - 0.1
+    return np.maximum(darker, brighter) >= 0.75 * len(samples)
+
+
+def _near_axis(geometry: Geometry) -> Array:
+    """The columns in which a real object can stay put: those by the axis, or all if the gantry hardly turns."""
+    directions = central_rays(geometry)
+    if (directions @ directions[0]).min() > 0:
+        return np.ones(geometry.shape[1], bool)
+    isocentre = projection_matrices(geometry)[:, :, 3]
+    return np.abs(np.arange(geometry.shape[1]) - np.median(isocentre[:, 0] / isocentre[:, 2])) <= 2
+
+
+def fill(values: Array, dead: Array) -> None:
+    """Give the dead pixels of a frame the mean of their live neighbours, from the rim of each patch inwards."""
+    dead = dead.copy()
+    while dead.any() and not dead.all():
+        rows, columns = np.divmod(np.flatnonzero(dead & (count_near(dead) < 9)), dead.shape[1])
+        live = ~squares_around(dead, rows, columns)
+        values[rows, columns] = (squares_around(values, rows, columns) * live).sum(1) / live.sum(1)
+        dead[rows, columns] = False
+
+
+def count_near(mask: Array, reach: int = 1) -> Array:
+    """How many pixels are set in the square around each pixel; the border continues outwards."""
+    padded, (rows, columns) = np.pad(mask, reach, mode="edge").view(np.uint8), mask.shape
+    strips = np.add.reduce([padded[k : k + rows] for k in range(2 * reach + 1)], dtype=np.uint8)
+    return np.add.reduce([strips[:, k : k + columns] for k in range(2 * reach + 1)], dtype=np.uint8)
+
+
+def squares_around(values: Array, rows: Array, columns: Array, reach: int = 1) -> Array:
+    """The squares [pixel, neighbour] around some pixels; the border continues outwards."""
+    down, right = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    return values[
+        (rows[:, None] + down).clip(0, len(values) - 1), (columns[:, None] + right).clip(0, values.shape[1] - 1)
+    ]

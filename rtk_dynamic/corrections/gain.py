@@ -1,0 +1,34 @@
+"""What changes all pixels of a frame alike: the panel's warming, and the output of each pulse."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from rtk_dynamic.core.arrays import Array
+
+WARMING_FRAMES = 88  # the time constant of one Elekta panel, from the citrus project's IGRT experiment
+SLOWEST = 0.1  # the squared second difference, of a pattern of size 1, below which it is left to breathing and gantry
+FEWEST_PIXELS = 16
+
+
+def warming(frames: int) -> Array:
+    """How far the panel has warmed in each frame, from 0 towards 1."""
+    return -np.expm1(-np.arange(frames) / WARMING_FRAMES)
+
+
+def pulse_output(integrals: Array, measured: Array) -> Array:
+    """ln of each pulse's output over that of its neighbours, from line integrals [frame, row, column].
+
+    Anatomy changes some pixels between frames, and a pulse changes all, so it shows in the median of the second
+    difference in time. `measured` marks the rays that count. The estimate shrinks where that median is unsure.
+    """
+    bends = np.diff(integrals, 2, 0).reshape(len(integrals) - 2, -1)
+    usable = (measured[:-2] & measured[1:-1] & measured[2:]).reshape(bends.shape)
+    medians, spreads = np.zeros((2, len(bends)))
+    for frame in np.flatnonzero(usable.sum(1) >= FEWEST_PIXELS):
+        low, medians[frame], high = np.percentile(bends[frame, usable[frame]], [40, 50, 60])
+        spreads[frame] = high - low
+    trust = max(1 - np.mean(spreads**2) / max(float(np.mean(medians**2)), 1e-12), 0)
+    bend = sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(len(bends), len(integrals)))
+    normal = sparse.csc_array(bend.T @ bend + SLOWEST * sparse.eye_array(len(integrals)))
+    return -trust * spsolve(normal, bend.T @ medians)

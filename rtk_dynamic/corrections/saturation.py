@@ -1,0 +1,26 @@
+"""Rays that saturate the panel. Their line integral is only known to lie between 0 and the panel's limit."""
+
+from math import ceil, sqrt
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+
+from .defects import count_near
+
+WATER, BODY_RADIUS = 0.019, 150  # per mm, and mm
+ROUNDING = 1e-6  # of a line integral in single precision
+
+
+def saturated_rays(integrals: Array, limit: float | None) -> Array:
+    """A mask of them. A panel that reaches beyond the signal in air loses nothing."""
+    return np.zeros(integrals.shape, bool) if limit is None or limit < 0 else integrals <= limit + ROUNDING
+
+
+def fade_to_air(values: Array, clipped: Array, limit: float, pitch: float) -> None:
+    """A first guess, in place, for a frame's clipped pixels of `pitch` mm: as at the edge of a water cylinder."""
+    width = (limit / WATER) ** 2 / (8 * BODY_RADIUS)  # the depth at which the cylinder's chord reaches the limit
+    for step in range(ceil(min(width / pitch, 64))):
+        values[clipped] = limit * sqrt(max(1 - (step + 0.5) * pitch / width, 0))
+        clipped = count_near(clipped) == 9
+    values[clipped] = 0

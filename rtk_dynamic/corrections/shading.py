@@ -1,0 +1,74 @@
+"""What transport has missed of the scatter: a smooth factor on it, told by the shading of soft tissue.
+
+Where scatter is five times the primary, an error of 5% in it shades the volume by more than organs differ. There, and
+only there, broad changes in soft tissue are taken for errors of the scatter. Edges and small things stay.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit, logit
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.grid import Grid
+
+from .body import filled
+from .measurement import between
+from .spectrum import at_reference
+
+SOFT = (0.6, 1.3)  # of water: what lies between is soft tissue, however it is shaded
+PATIENT = (0.85, 1.06)  # of water: uniform matter whose median lies beyond is something else than tissue
+FAT, LEAN = 0.9, 1.05  # of water: −100 and +50 HU
+LEAN_BY_DEPTH = ((15, 50), (0.35, 0.85))  # mm below the skin, and the share of soft tissue that is lean there
+SHADING = 0.15  # of water: how wrong a voxel may be, when it is told for fat or lean
+BROAD = 1.0  # coarse voxels, over which tissue is averaged
+PIXELS, DEGREES = 1.2, 2.0  # over which the error of the scatter is smooth, on coarse frames
+SCATTER_ERROR = 0.1  # of the transported scatter
+ORGANS = 0.1  # what organs add to a line integral through even tissue: 50 HU over 10 cm
+
+
+class Missed(NamedTuple):
+    """`shares` of the transported scatter [frame, row, column], at places that are shares of the panel's sides."""
+
+    shares: Array
+    rows: Array
+    columns: Array
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        return between(self.rows, rows) @ self.shares @ between(self.columns, columns).T
+
+
+def evened(volume: Array, grid: Grid) -> Array:
+    """A coarse volume whose soft tissue has everywhere the local mean of `likely_tissue`."""
+    density = volume / np.float32(at_reference("water"))
+    soft = (ndimage.minimum_filter(density, 3) > SOFT[0]) & (density < SOFT[1])
+    share = ndimage.gaussian_filter(soft.astype(np.float32), BROAD)
+    excess = density - likely_tissue(density, depths(density, grid))
+    shading = ndimage.gaussian_filter(soft * excess, BROAD) / (share + 0.05)
+    return (volume * (1 - shading / np.maximum(density, 1))).astype(np.float32)
+
+
+def likely_tissue(density: Array, depth: Array) -> Array:
+    """The mean of fat and lean tissue, weighted by how likely each is for a shaded `density` at a `depth` in mm."""
+    lean = np.interp(depth, *LEAN_BY_DEPTH)
+    odds = logit(lean) + (density - (FAT + LEAN) / 2) * (LEAN - FAT) / SHADING**2
+    return FAT + (LEAN - FAT) * expit(odds)
+
+
+def depths(density: Array, grid: Grid) -> Array:
+    """The distance in mm of each voxel from the air around the body."""
+    body = density > SOFT[0]
+    # Lungs are open to the air at the cone's ends and through the windpipe, but closed in slices.
+    return ndimage.distance_transform_edt(np.any([filled(body, axis) for axis in range(3)], 0), grid.spacing[::-1])
+
+
+def missed_share(excess: Array, ratio: Array, measured: Array, degrees: float) -> Array:
+    """The smooth g that minimises Σ (excess − g × ratio)² / ORGANS² + g² / SCATTER_ERROR², over the `measured` rays.
+
+    `excess` is the primary signal that the evened volume does not account for, and `ratio` the scatter, both over that
+    volume's primary [frame, row, column]. Frames are so many `degrees` apart.
+    """
+    widths = (DEGREES / degrees, PIXELS, PIXELS)
+    found, told = (ndimage.gaussian_filter(measured * ratio * each, widths, mode="nearest") for each in (excess, ratio))
+    return found / (told + (ORGANS / SCATTER_ERROR) ** 2)

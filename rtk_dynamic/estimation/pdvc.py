@@ -1,0 +1,79 @@
+"""P-DVC: Algorithm 2 of Jailin et al. 2021, for one scale."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.grid import resample
+from rtk_dynamic.motion.bases.interface import SpaceBasis
+from rtk_dynamic.motion.model import Motion
+
+from .misfit import Misfit
+from .space_step import fit_coefficients, space_step
+from .time_step import time_step
+
+HELD_BACK = 11  # one view in so many
+
+
+@dataclass(frozen=True)
+class Regularisation:
+    """`stiffness` weighs the basis's energy in mm³ against the misfit in units of the residual's own variance, so it
+    follows the dose by itself; mode j, counted from 1, gets j times as much. `smoothness` and `tie` are those of
+    `time_step`. A step in space searches so many `directions`, over about so many views."""
+
+    stiffness: float = 1e-3
+    smoothness: float = 0.01
+    tie: float = 0.3
+    directions: int = 3
+    views_a_step: int = 200
+
+
+class Pdvc:
+    """Gauss-Newton steps in space and in time, in turn. The first `relaxed` modes have free amplitudes.
+
+    Every amplitude keeps a root mean square of 1, so a mode is the size of its motion in mm. With `centred`, relaxed
+    amplitudes also keep a mean of 0: when the volume is unknown too, a deformation common to all frames is arbitrary.
+    """
+
+    def __init__(
+        self, misfit: Misfit, basis: SpaceBasis, motion: Motion, relaxed: int, settings: Regularisation, centred: bool
+    ) -> None:
+        self._misfit, self._basis, self._settings = misfit, basis, settings
+        self._relaxed, self._centred = relaxed, centred
+        self._coefficients = fit_coefficients(basis, resample(motion.modes, motion.control_grid, basis.control_grid))
+        self.motion = replace(motion, lattice=basis.control_grid, modes=basis.expand(self._coefficients))
+        # Neighbouring views say nearly the same about space, so each step takes a part, and one part is never taken.
+        self._stride = max(round(len(motion) / settings.views_a_step), 1)
+        self._steps = 0
+
+    @property
+    def held_back(self) -> Misfit:
+        """The views that no step in space has seen."""
+        return replace(self._misfit, views=self._misfit.views[HELD_BACK // 2 :: HELD_BACK])
+
+    def step(self, volume: Array) -> float:
+        """Improve `motion`. Gives the weighted residual's RMS over the views held back."""
+        fitted = np.setdiff1d(self._misfit.views, self.held_back.views)
+        part = replace(self._misfit, views=fitted[self._steps % self._stride :: self._stride])
+        residual = part.residual(volume, self.motion)
+        stiffness = self._settings.stiffness * part.variance(residual) * (1.0 + np.arange(len(self._coefficients)))
+        self._coefficients = space_step(
+            part, volume, self.motion, residual, self._basis, self._coefficients, stiffness, self._settings.directions
+        )
+        self.motion = replace(self.motion, modes=self._basis.expand(self._coefficients))
+        if self._relaxed:
+            self._relax(volume, stiffness)
+        self._steps += 1
+        return self.held_back.variance(self.held_back.residual(volume, self.motion)) ** 0.5
+
+    def _relax(self, volume: Array, stiffness: Array) -> None:
+        count, coefficients = self._relaxed, self._coefficients
+        energy = (coefficients * self._basis.roughness(coefficients)).reshape(len(coefficients), -1).sum(1)
+        ridge, settings = (stiffness * energy)[:count], self._settings
+        amplitudes = time_step(self._misfit, volume, self.motion, count, ridge, settings.smoothness, settings.tie)
+        free = amplitudes[:, :count] - self._centred * amplitudes[:, :count].mean(0)
+        factor = np.linalg.cholesky(free.T @ free / len(free) + 1e-9 * np.eye(count))
+        amplitudes[:, :count] = free @ np.linalg.inv(factor).T
+        coefficients[:count] = np.tensordot(factor.T, coefficients[:count], 1)
+        self.motion = replace(self.motion, amplitudes=amplitudes, modes=self._basis.expand(coefficients))

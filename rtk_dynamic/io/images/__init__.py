@@ -1,0 +1,1 @@
+"""Volumes, fields and meshes."""

@@ -1,0 +1,104 @@
+"""The result folder. docs/results.md describes its files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.io.atomic import check_output, whole_folder
+from rtk_dynamic.io.images.files import read_image, write_image
+from rtk_dynamic.io.privacy import PathLike, file_error, naming
+from rtk_dynamic.io.tables.writing import write_amplitudes
+from rtk_dynamic.pipeline.result import Result
+
+from .archives import check_version
+from .motion_file import StoredMotion, read_motion, write_motion
+
+VERSION = 1
+VOLUME, STATIC, MOTION, AMPLITUDES, METRICS = "volume.mha", "static.mha", "motion.npz", "amplitudes.csv", "metrics.json"
+REPORT, PICTURE, GEOMETRY = "report.html", "before-after.png", "geometry.xml"
+DATA_FILES = (VOLUME, STATIC, MOTION, AMPLITUDES, METRICS)
+LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -> None:
+    """Write a result folder, whole or not at all. `overwrite` replaces an earlier result, and nothing else."""
+    folder = Path(folder)
+    check_destination(folder, overwrite)
+    with whole_folder(folder, True) as draft:
+        write_image(draft / VOLUME, result.volume, result.grid)
+        write_image(draft / STATIC, result.static, result.grid)
+        write_motion(draft / MOTION, StoredMotion(result.motion, result.frame_of_reference, result.times))
+        write_amplitudes(draft / AMPLITUDES, result.motion, result.times)
+        text = json.dumps({"format_version": VERSION} | plain(result.metrics), indent=2, allow_nan=False)
+        (draft / METRICS).write_text(text + "\n", encoding="utf-8")
+
+
+def read_result(folder: PathLike) -> Result:
+    """Read a result folder."""
+    folder = Path(folder)
+    motion, frame_of_reference, times = read_result_motion(folder)
+    metrics = read_metrics(folder)
+    (volume, grid), (static, static_grid) = read_image(folder / VOLUME), read_image(folder / STATIC)
+    with naming(folder):
+        if static_grid != grid:
+            raise InputError(f"{STATIC} and {VOLUME} lie on different grids")
+        return Result(grid, volume, static, motion, times=times, frame_of_reference=frame_of_reference, metrics=metrics)
+
+
+def read_result_motion(folder: Path) -> StoredMotion:
+    """The motion of a result, without its volumes."""
+    if not (folder / MOTION).is_file():
+        raise file_error(folder, f"not a result folder: it has no {MOTION}" if folder.exists() else "no such folder")
+    return read_motion(folder / MOTION)
+
+
+def read_metrics(folder: Path) -> dict[str, Any]:
+    with naming(folder / METRICS):
+        try:
+            metrics = json.loads((folder / METRICS).read_bytes())
+        except ValueError as error:
+            raise InputError(f"the JSON is cut or damaged ({error})") from error
+        check_version(metrics.pop("format_version", None) if isinstance(metrics, dict) else None, VERSION)
+    return metrics
+
+
+def is_result(folder: Path) -> bool:
+    return all((folder / name).is_file() for name in DATA_FILES)
+
+
+def check_destination(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder in which writing a result would destroy anything but, on request, an earlier result."""
+    with naming(folder):
+        entries = entries_of(folder)
+        if entries and MOTION not in entries:
+            raise InputError("exists and is not a result, so it is never overwritten; choose another folder")
+        if entries and not overwrite:
+            raise InputError("a result exists already; --overwrite replaces it")
+        if entries.difference(DATA_FILES, (REPORT, PICTURE, *[GEOMETRY] * _is_rigid(folder, entries))):
+            raise InputError("holds files that are no part of a result, and overwriting would delete them; move them")
+        folder.parent.mkdir(parents=True, exist_ok=True)
+    check_output(folder, True, folder=True)
+
+
+def _is_rigid(folder: Path, entries: set[str]) -> bool:
+    """Only the preset rigid writes a geometry; in any other result, that file is the user's."""
+    return {GEOMETRY, METRICS} <= entries and read_metrics(folder).get("settings", {}).get("preset") == "rigid"
+
+
+def entries_of(folder: Path) -> set[str]:
+    """The names in a folder, if there is one, that somebody may care about."""
+    return {entry.name for entry in folder.iterdir()}.difference(LEFT_BY_FILE_BROWSERS) if folder.is_dir() else set()
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON holds it: NumPy's types become Python's, and NaN and infinity become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,66 @@
+"""Where a panel was saturated: finding it in a stack, a first guess for those rays, and when to warn."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.beam import Beam
+from rtk_dynamic.core.orbit import pixel_size
+from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.corrections.defects import count_near, sample_frames
+from rtk_dynamic.corrections.saturation import fade_to_air, saturated_rays
+
+LEAST_SHARE = 1e-3  # of the pixels; fewer may be hot ones
+PILE = 4  # a smooth peak that is rounded to whole counts gives its top level at most 2.4 times the pixels of the next
+AIR = 0.02  # a plateau at a line integral below this is air itself
+THICK = 1.6  # the line integral of 8 cm of water, or of a slim chest through its lung
+MOST, THIN = 0.6, 0.5  # a larger share of the panel is more than the air beside a patient, unless the limit is this low
+
+
+def measured_by(beam: Beam, scan: Scan, counts: Array | None = None) -> Scan:
+    """The scan with that beam, and with a first guess in its saturated rays. Their limit is found unless it is stated.
+
+    `counts` are needed after a flat field, which gives each pixel a limit of its own. The largest then holds for all.
+    """
+    integrals, limit, top = scan.projections, beam.saturation, None
+    if limit is None and counts is None:
+        limit = _plateau(integrals[sample_frames(len(scan))])
+    elif limit is None and counts is not None:
+        top = _plateau(-counts[sample_frames(len(scan))].astype(np.float32))
+        limit = None if top is None else float(integrals.max(where=counts >= -top, initial=0))
+    if limit is None or limit < AIR:
+        return replace(scan, beam=beam)
+
+    guessed, pitch, count = integrals.copy(), max(float(pixel_size(scan.geometry).mean()), 1e-6), 0
+    for view, frame in enumerate(guessed):
+        clipped = saturated_rays(frame, limit) if counts is None or top is None else counts[view] >= -top
+        fade_to_air(frame, clipped, limit, pitch)
+        np.minimum(frame, integrals[view], out=frame)
+        count += int(np.count_nonzero(clipped))
+    share = count / guessed.size
+    return replace(
+        scan,
+        projections=guessed,
+        beam=replace(beam, saturation=limit),
+        warnings=(*scan.warnings, *saturation_warnings(share, limit)),
+        facts={**scan.facts, "saturated_percent": round(100 * share, 2)},
+    )
+
+
+def saturation_warnings(share: float, limit: float) -> list[str]:
+    """Air saturates in ordinary scans. It is a doubt only where much of a patient does too."""
+    if not ((share > LEAST_SHARE and limit > THICK) or (share > MOST and limit > THIN)):
+        return []
+    lost = f"{100 * share:.1f}% of the pixels are saturated, and all line integrals below {limit:.2f} are lost"
+    return [f"{lost}; thin parts of the patient are unreliable. If I0 is right, the exposure was too high"]
+
+
+def _plateau(samples: Array) -> float | None:
+    """The lowest level of frames [frame, row, column], if values pile up on it over whole areas."""
+    level = np.quantile(samples, LEAST_SHARE, method="lower")
+    flat = samples == level
+    following = samples.min(where=samples > level, initial=np.inf)
+    piled = np.count_nonzero(flat) > PILE * np.count_nonzero(samples == following)
+    areas = any((count_near(frame) == 9).any() for frame in flat)
+    return float(level) if piled and areas and not flat.all() else None

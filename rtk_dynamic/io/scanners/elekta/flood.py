@@ -1,0 +1,55 @@
+"""I0, the intensity of a ray through air: from the INI files' flood field, or from the frames themselves."""
+
+import math
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.errors import InputError
+
+from .pixels import FULL_SCALE, SATURATED
+from .settings import FLOODS, Settings
+
+
+def choose_i0(settings: Settings, given: float | None, samples: Array) -> tuple[float, str, list[str]]:
+    """I0, where it came from, and warnings. `samples` are stored values [frame, row, column]; 0 asks to estimate."""
+    air, saturated = air_level(samples)
+    try:
+        if given == 0:
+            raise InputError("as asked")
+        i0, source = (given, "given") if given else (flood_i0(settings), "INI files")
+        if not given and not air / 2 < i0 < air * 200:
+            raise InputError(f"the INI files give {i0:.0f}, which the frames rule out")
+    except InputError as cause:
+        doubt = (
+            "air saturates the panel, so the true I0 is higher and all attenuation comes out too low; give --i0"
+            if saturated
+            else "it is too low if no ray passes through air alone; --i0 overrides it"
+        )
+        return air, "estimated", [f"I0 was estimated from the brightest pixels as {air:.0f} ({cause}): {doubt}"]
+    brightest = math.log(i0 / air)
+    if brightest < -0.2 or (brightest > 0.5 and not saturated):
+        return i0, source, [f"I0 is {i0:.0f} ({source}), but the brightest pixels, usually air, read {air:.0f}"]
+    return i0, source, []
+
+
+def air_level(samples: Array) -> tuple[float, bool]:
+    """The intensity of the brightest plateau, and whether that is only the panel's limit."""
+    side = max(1, min(samples.shape[1:]) // 64)  # blocks, so that the noise's upper tail is not taken for air
+    rows, columns = (n // side for n in samples.shape[1:])
+    blocks = samples[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
+    levels = FULL_SCALE - blocks.mean((2, 4), np.float32)
+    if (blocks.max((2, 4)) <= SATURATED).mean() > 0.005:
+        return float(FULL_SCALE), True
+    top = np.percentile(levels, 99.5)
+    level = np.median(levels[levels >= 0.95 * top])
+    level = np.median(levels[levels >= level - 1.5 * abs(top - level)])  # now with the noise on both sides
+    return float(level), False
+
+
+def flood_i0(settings: Settings) -> float:
+    """The flood field's level, scaled from its exposure to the scan's. InputError says why there is none."""
+    if (flood := FLOODS.get(str(settings.value("KVFilter")))) is None:
+        raise InputError("KVFilter in the INI files is neither F0 nor F1")
+    norm, flood_ma, flood_ms = (settings.positive(f"FloodImage{flood}{part}") for part in ("Norm", "MA", "MS"))
+    return norm * settings.positive("TubeMA") * settings.positive("TubeKVLength") / (flood_ma * flood_ms)

@@ -1,0 +1,1 @@
+"""Projections with RTK's geometry.xml."""

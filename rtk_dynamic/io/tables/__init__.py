@@ -1,0 +1,1 @@
+"""Points, signals and settings in text files."""

@@ -1,0 +1,99 @@
+"""A breathing signal from a file, at the frames of a scan."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.io.privacy import PathLike, naming, private_path
+from rtk_dynamic.io.text import read_text
+
+from .recordings import Recording, parse_recording
+
+_LONGEST_GAP_S = 1.0  # a breath can hide in a longer one
+_SYNCHRONOUS_S = 0.05
+
+
+def read_signal(path: PathLike, scan: Scan, *, start: float | None = None) -> Array:
+    """One value for each frame of the scan, in the file's own unit and sign.
+
+    The file has one value for each frame, with or without the dropped ones, or has time stamps. `start` is the time, in
+    seconds on the file's clock, at which the scan's first frame was acquired.
+    """
+    with naming(path):
+        recording = parse_recording(read_text(Path(path)))
+        signal, doubt = _at_frames(recording, scan, start)
+        if not np.isfinite(signal).all() or np.abs(signal).max() > 1e30:
+            raise InputError("its values are too large")
+        if len(signal) > 1 and signal.min() == signal.max():
+            raise InputError("the signal is constant during the scan")
+    steps = np.diff(recording.values)
+    if recording.stamps is None and len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0):
+        doubt = "its values rise in equal steps, like a column of times"
+    if doubt:
+        warnings.warn(f"{private_path(path)}: {doubt}", stacklevel=2)
+    return signal
+
+
+def _at_frames(recording: Recording, scan: Scan, start: float | None) -> tuple[Array, str | None]:
+    """The signal, and what had to be assumed."""
+    values, stamps, times = recording.values, recording.stamps, scan.times
+    dropped = list(scan.facts.get("dropped_frames", ()))
+    one_each = len(values) in (len(scan), len(scan) + len(dropped))
+    if stamps is not None and one_each and recording.unit is None:
+        counts_frames = not (stamps % 1).any() and np.ptp(stamps) < len(scan) + len(dropped)
+        stamps = None if counts_frames else stamps
+    if stamps is not None and times is not None:
+        seconds = stamps * (recording.unit or _unit(stamps, times))
+        start, doubt = _start(seconds, recording.beam, times) if start is None else (start, None)
+        return _interpolated(seconds - start, values, times), doubt
+    if start is not None:
+        raise InputError("a start time needs time stamps both in the signal and in the scan")
+    if not one_each:
+        wanted = f"{len(scan)} frames" + (f" ({len(scan) + len(dropped)} with the dropped ones)" if dropped else "")
+        unmatched = " and no times to match the file's time stamps to" if stamps is not None else ""
+        raise InputError(f"holds {len(values)} values, but the scan has {wanted}{unmatched}")
+    return values if len(values) == len(scan) else np.delete(values, dropped), None
+
+
+def _unit(stamps: Array, times: Array) -> float:
+    """Stamps without a unit are ms if they would last as long as the scan even so, or are too far apart for seconds."""
+    step = np.median(np.diff(stamps)) if len(stamps) > 1 else 0
+    return 1e-3 if np.ptp(stamps) > 100 * np.ptp(times) or step > 5 * max(1, np.ptp(times) / len(times)) else 1
+
+
+def _start(seconds: Array, beam: Array | None, times: Array) -> tuple[float, str | None]:
+    """The file's time at the scan's time zero."""
+    duration = times[-1]
+    if beam is not None:
+        edges = seconds[np.flatnonzero(np.diff(beam)) + 1]
+        fits = np.flatnonzero(np.abs(np.diff(edges) - duration) < 0.5 + 0.01 * duration)
+        if len(fits) == 1:
+            return edges[fits[0]], None
+    if seconds[0] < 0:  # only a clock that was set to the scan runs below zero
+        return 0.0, None
+    on_scan_clock = seconds[0] <= times[0] + _SYNCHRONOUS_S
+    start = 0.0 if on_scan_clock else seconds[0]
+    spare = seconds[-1] - start - duration
+    doubt = f"lasts {spare:.1f} s longer than the scan, and both were taken to start together; see --signal-start"
+    return start, doubt if spare > (_LONGEST_GAP_S if on_scan_clock else _SYNCHRONOUS_S) else None
+
+
+def _interpolated(seconds: Array, values: Array, times: Array) -> Array:
+    step = float(np.median(np.diff(seconds))) if len(seconds) > 1 else 0.0
+    slack = min(step, _LONGEST_GAP_S) + 1e-3
+    if not (seconds[0] - slack <= times[0] and times[-1] <= seconds[-1] + slack):
+        spans = f"{seconds[0]:.1f} to {seconds[-1]:.1f} s, but the scan runs from {times[0]:.1f} to {times[-1]:.1f} s"
+        raise InputError(f"covers {spans}")
+    after = np.searchsorted(seconds, times).clip(0, len(seconds) - 1)
+    before = np.maximum(after - 1, 0)
+    sampled = np.minimum(np.abs(times - seconds[before]), np.abs(times - seconds[after])) < 0.01
+    gaps = np.where(sampled, 0, seconds[after] - seconds[before])
+    if gaps.max() > max(_LONGEST_GAP_S, 1.5 * np.ptp(times) / len(times)):
+        raise InputError(
+            f"has no samples for {gaps.max():.1f} s, from {seconds[before[gaps.argmax()]]:.1f} s of the scan"
+        )
+    return np.interp(times, seconds, values)

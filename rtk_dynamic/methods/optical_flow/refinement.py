@@ -1,0 +1,86 @@
+"""P-DVC that starts from an optical flow, with powers of time as time functions: the flow need not stay steady."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.orbit import orbit_of
+from rtk_dynamic.estimation.misfit import Misfit, trust_in
+from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
+from rtk_dynamic.motion.bases.thin_plate import ThinPlateBasis
+from rtk_dynamic.motion.flows import in_powers
+from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.motion.unfolding import unfolded
+from rtk_dynamic.pipeline.schedule import Stage
+from rtk_dynamic.projectors.interface import Projector
+from rtk_dynamic.reconstruction.weights import half_fan_weights
+
+from .steady_flow import Series, voxel_of
+
+BETTER = 0.15  # the share of the misfit that P-DVC must remove; it finds less by fitting the voxels' own error
+STIFFNESS = 50.0  # of the correction, for each voxel
+ELEMENTS = 8  # of its splines, along the longest side
+POWERS = 3  # of time, at least
+
+
+def refinement(stage: Stage, volume: Array, motion: Motion, **details: Any) -> "Refinement | None":
+    return Refinement(stage, volume, motion, **details) if len(motion.modes) else None
+
+
+class Refinement:
+    """See `Estimator`. The flow stands unless the views that were held back fit clearly better.
+
+    The unknown is a correction, so that smoothing it takes no detail from the flow.
+    """
+
+    def __init__(self, stage: Stage, volume: Array, flow: Motion, *, series: Series, reference: slice) -> None:
+        self._flow, self._series, self._reference = flow, series, reference
+        start = in_powers(flow, series.clock, max(len(flow.modes), POWERS))
+        self._about = About(stage.projector, start.modes)
+        weights = half_fan_weights(orbit_of(stage.geometry))
+        views, trust = np.arange(len(flow)), trust_in(stage.weights)
+        misfit = Misfit(self._about, stage.projections, weights, views, pixels_wide=2.0, trust=trust)
+        element = max(np.ptp(flow.control_grid.bounds, axis=0).max() / ELEMENTS, 3 * voxel_of(stage.grid))
+        settings = Regularisation(stiffness=STIFFNESS / float(np.prod(stage.grid.spacing)))
+        nothing = replace(start, modes=0 * start.modes)
+        self._pdvc = Pdvc(misfit, ThinPlateBasis(flow.control_grid, element), nothing, 0, settings, False)
+        self._before = self._variance(volume)
+
+    def step(self, volume: Array) -> tuple[Motion, float]:
+        residual = self._pdvc.step(volume)
+        return self._about.whole(self._pdvc.motion), residual
+
+    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
+        gain = float(1 - self._variance(volume) / self._before)
+        record["refinement"] = {"held_back_gain": gain, "kept": gain > BETTER}
+        kept = unfolded(self._about.whole(self._pdvc.motion)) if gain > BETTER else self._flow
+        return self._series.handed_on(kept, self._reference)
+
+    def _variance(self, volume: Array) -> float:
+        held_back = self._pdvc.held_back
+        return held_back.variance(held_back.residual(volume, self._pdvc.motion))
+
+
+class About:
+    """A `Projector` whose motions are corrections to some fixed modes [mode, xyz, z, y, x]."""
+
+    def __init__(self, projector: Projector, modes: Array) -> None:
+        self._projector, self._modes = projector, modes
+        self.geometry, self.grid = projector.geometry, projector.grid
+
+    def whole(self, correction: Motion) -> Motion:
+        return replace(correction, modes=self._modes + correction.modes)
+
+    def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
+        return self._projector.forward(volume, self.whole(motion), views)
+
+    def back(self, projections: Array, motion: Motion, views: Array) -> Array:
+        return self._projector.back(projections, self.whole(motion), views)
+
+    def linearise(self, volume: Array, motion: Motion, views: Array, fields: Array, mix: Array) -> Array:
+        return self._projector.linearise(volume, self.whole(motion), views, fields, mix)
+
+    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
+        return self._projector.gradient(volume, self.whole(motion), views, residuals)

@@ -1,0 +1,151 @@
+"""The estimator of the preset `optical-flow`: one level of Algorithm 1."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import Geometry, project, projection_matrices, select
+from rtk_dynamic.core.grid import Grid, covering, resample
+from rtk_dynamic.core.orbit import orbit_of
+from rtk_dynamic.motion.flows import motion_of_flow, rebased, velocity_of
+from rtk_dynamic.motion.model import Motion, still
+from rtk_dynamic.motion.unfolding import unfolded
+from rtk_dynamic.pipeline.schedule import Stage
+from rtk_dynamic.reconstruction.fdk import fdk
+from rtk_dynamic.reconstruction.metrics import soft_tissue
+
+from .horn_schunck import brightness, cross_validate, horn_schunck
+
+MOST_NODES = 2**15
+WARPS = 3  # linearisations in each level
+TOLERANCE = 0.1  # of an output voxel: what a motion may lose to save modes
+# Shares of the change between scans that the flow must explain, where it was not fitted.
+NO_MOTION, DOUBTFUL = 0.2, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Successive `scans`, as frame numbers. `clock` [frame] counts scans from their middle. `voxel` is the output's."""
+
+    scans: list[Array]
+    clock: Array
+    support: tuple[Grid, Array]
+    voxel: float
+
+    def matter_on(self, control_grid: Grid) -> Array:
+        return resample(self.support[1].astype(np.float32), self.support[0], control_grid) > 0.5
+
+    def handed_on(self, motion: Motion, reference: slice | None) -> Motion:
+        """The motion, with the mean state of some frames as its reference if they are named."""
+        if reference is None or not len(motion.modes):
+            return motion
+        state = motion.amplitudes[reference].mean(0)
+        return rebased(motion, state, self.clock, self.matter_on(motion.control_grid), TOLERANCE * self.voxel)
+
+
+class NoVolume:
+    """The `Solver` of a level whose estimator reconstructs each scan by itself."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._shape = stage.grid.shape
+
+    def settle(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+        return np.zeros(self._shape, np.float32)
+
+    def refresh(self, volume: Array, motion: Motion) -> Array:
+        return volume
+
+
+class FlowEstimator:
+    """See `Estimator`. `weight` is λ, or None to choose it. The `last` of these levels judges the flow."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        volume: Array,
+        motion: Motion,
+        *,
+        series: Series,
+        weight: float | None,
+        last: bool,
+        reference: slice | None,
+    ) -> None:
+        self._stage, self._motion, self._series = stage, motion, series
+        self._weight, self._last, self._reference = weight, last, reference
+        self._findings: dict[str, float] = {"spacing_mm": voxel_of(stage.grid)}
+
+    def step(self, volume: Array) -> tuple[Motion, float]:
+        series, grid, control_grid = self._series, self._stage.grid, control_grid_for(self._stage.grid)
+        times = np.array([series.clock[views].mean() for views in series.scans])
+        velocity = resample(velocity_of(self._motion, series.clock), self._motion.control_grid, control_grid)
+        volumes = scan_volumes(self._stage, series.scans)
+        data = brightness(volumes, times, grid, velocity, control_grid)
+        weight = self._weight
+        if not velocity.any():
+            tried, self._findings["held_back_gain"] = cross_validate(data)
+            if self._findings["held_back_gain"] < NO_MOTION:
+                return self._motion, float(np.sqrt(data.square.mean()))
+            weight = weight or tried
+        weight = weight or cross_validate(data)[0]
+        velocity = horn_schunck(data, weight)
+        for _ in range(WARPS - 1):
+            data = brightness(volumes, times, grid, velocity, control_grid)
+            velocity = horn_schunck(data, weight)
+        left = max(data.misfit(velocity, np.ones(1)), 0)
+        self._findings["weight"] = weight
+        region = series.matter_on(control_grid)
+        self._motion = motion_of_flow(velocity, control_grid, series.clock, region, TOLERANCE * series.voxel)
+        return self._motion, float(np.sqrt(left / control_grid.count))
+
+    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
+        levels = record.setdefault("optical_flow", {"scans": len(self._series.scans), "levels": []})["levels"]
+        levels.append(self._findings)
+        if self._last:
+            gains = [level.get("held_back_gain", 0) for level in levels]
+            record["warnings"] += doubts(max(gains), bool(len(self._motion.modes)))
+        return self._series.handed_on(unfolded(self._motion), self._reference)
+
+
+def doubts(gain: float, moves: bool) -> list[str]:
+    explains = f"a steady flow explains only {max(gain, 0):.0%} of the change between scans"
+    if gain < NO_MOTION:
+        return [f"No motion was found: {explains}. The volume is not compensated."]
+    if gain < DOUBTFUL and moves:
+        return [f"The motion is doubtful: {explains}. Compare the volume with the static one."]
+    return []
+
+
+def scan_volumes(stage: Stage, scans: list[Array]) -> list[Array]:
+    """Each scan's FDK without motion, in units of the denser matter, and NaN outside the field of view."""
+    volumes = []
+    for views in scans:
+        geometry, motion = select(stage.geometry, views), still(len(views))
+        volumes.append(
+            fdk(stage.projections[views], geometry, stage.grid, motion, stage.backend, support=stage.support)
+        )
+    unit = np.float32(soft_tissue(volumes[len(volumes) // 2]) or 1)
+    seen = always_seen(select(stage.geometry, scans[0]), stage.grid)
+    return [np.where(seen, volume / unit, np.float32("nan")) for volume in volumes]
+
+
+def always_seen(geometry: Geometry, grid: Grid) -> Array:
+    """The voxels [z, y, x] that lie within reach of the panel's long side, and between its ends in every view."""
+    orbit, points = orbit_of(geometry), grid.points()
+    seen = np.linalg.norm(np.cross(points, orbit.axis), axis=-1) <= orbit.radius
+    lines = geometry.shape[2 - orbit.across]
+    for matrix in projection_matrices(geometry)[:: max(len(geometry) // 8, 1)] if lines > 1 else ():
+        seen &= np.abs(project(matrix, points)[..., orbit.across - 1] - (lines - 1) / 2) <= lines / 2
+    return seen
+
+
+def control_grid_for(grid: Grid) -> Grid:
+    """The grid's own voxel centres, or fewer nodes over the same box."""
+    coarser = (grid.count / MOST_NODES) ** (1 / sum(count > 1 for count in grid.size))
+    return grid if coarser <= 1 else covering(grid.bounds, coarser * np.array(grid.spacing))
+
+
+def voxel_of(grid: Grid) -> float:
+    return min(step for step, count in zip(grid.spacing, grid.size, strict=True) if count > 1)

@@ -1,0 +1,53 @@
+"""The lungs in a volume, and the cavity that slides with them inside the chest wall."""
+
+import numpy as np
+from scipy import ndimage
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.reconstruction.metrics import soft_tissue
+
+CLOSING = 12.0  # mm; fills the vessels
+SMALLEST_LUNG = 0.01  # of the body's volume
+
+
+def segment_lungs(volume: Array, grid: Grid, axis: int) -> Array:
+    """A mask [z, y, x] of the large light regions that the body encloses, in slices across `axis` (0 is x)."""
+    dense = ndimage.gaussian_filter(volume, 2 / np.array(grid.spacing[::-1])) > 0.55 * soft_tissue(volume)
+    labels, count = ndimage.label(dense)
+    if not count:
+        return dense
+    within_slice = ndimage.generate_binary_structure(3, 1)
+    within_slice.swapaxes(0, 2 - axis)[::2] = False
+    body = ndimage.binary_fill_holes(labels == 1 + np.bincount(labels.ravel())[1:].argmax(), within_slice)
+    labels, _ = ndimage.label(body & ~dense)
+    large = np.bincount(labels.ravel()) > SMALLEST_LUNG * body.sum()
+    large[0] = False
+    return closed(large[labels], grid.spacing[::-1], CLOSING)
+
+
+def closed(mask: Array, spacing: tuple[float, ...], radius: float) -> Array:
+    """Morphological closing by a ball; `spacing` is in the mask's own axis order."""
+    if not mask.any():
+        return mask
+    rim = np.ceil(radius / np.array(spacing)).astype(int) + 1
+    grown = ndimage.distance_transform_edt(~np.pad(mask, np.c_[rim, rim]), spacing) <= radius
+    return (ndimage.distance_transform_edt(grown, spacing) > radius)[tuple(slice(n, -n) for n in rim)]
+
+
+def cavity(lungs: Array, grid: Grid, axis: int, downwards: int, bridge: float) -> Array:
+    """The lungs and what they push: all below, towards the sign `downwards` of `axis`, and gaps up to `bridge` mm."""
+    mask = lungs.copy()
+    slices = mask.swapaxes(0, 2 - axis)[::downwards]
+    np.logical_or.accumulate(slices, 0, out=slices)
+    spacing = list(grid.spacing[::-1])
+    spacing[0], spacing[2 - axis] = spacing[2 - axis], spacing[0]
+    for k, section in enumerate(slices):
+        slices[k] = closed(section, tuple(spacing[1:]), bridge / 2)
+    return mask
+
+
+def towards_diaphragm(lungs: Array, mode: Array, axis: int) -> int:
+    """The sign of `axis` towards which a breathing mode [xyz, z, y, x] grows within the lungs."""
+    height = np.nonzero(lungs)[2 - axis]
+    return 1 if (height - height.mean()) @ np.abs(mode[axis][lungs]) > 0 else -1

@@ -1,0 +1,56 @@
+"""Tetrahedral meshes of the lungs, or of any mask."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from rtk_dynamic.core.arrays import Array, frozen
+from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.core.grid import Grid, covering, resample
+from rtk_dynamic.motion.bases.tetrahedra import Mesh, volumes
+
+from .lungs import segment_lungs
+
+SEGMENTING_VOXELS = 128  # along the longest side
+
+
+def lung_mesh(volume: ArrayLike, grid: Grid, *, nodes: int = 600, axis: int = 2) -> Mesh:
+    """A mesh of about `nodes` nodes in the lungs of a volume [z, y, x] of attenuation per mm.
+
+    `axis` runs from head to foot: 2 (z) in the patient's axes, and 1 (y) in RTK's.
+    """
+    if axis not in (0, 1, 2):
+        raise InputError(f"axis must be 0, 1 or 2, not {axis!r}")
+    coarse = covering(grid.bounds, np.maximum(np.ptp(grid.bounds, axis=0).max() / SEGMENTING_VOXELS, grid.spacing))
+    lungs = segment_lungs(resample(frozen(volume, "volume", grid.shape, np.float32), grid, coarse), coarse, axis)
+    if not lungs.any():
+        raise InputError("no lungs were found in the volume")
+    return mesh_mask(lungs, coarse, nodes)
+
+
+def mesh_mask(mask: Array, grid: Grid, nodes: int) -> Mesh:
+    """About `nodes` evenly spread nodes; the outer ones lie on the centres of the mask's outermost voxels."""
+    points = grid.points()[mask]
+    if not 8 <= nodes <= len(points):
+        raise InputError(f"a mask of {len(points)} voxels cannot be meshed with {nodes} nodes; at least 8 are needed")
+    random = np.random.default_rng(0)
+    sample = points[random.permutation(len(points))[: 30 * nodes]]
+    chosen = sample[:nodes].copy()
+    for _ in range(8):  # Lloyd's relaxation
+        owner = KDTree(chosen).query(sample)[1]
+        sums = np.stack([np.bincount(owner, part, nodes) for part in sample.T], 1)
+        chosen = (chosen + sums) / (1 + np.bincount(owner, minlength=nodes))[:, None]
+    surface = grid.points()[mask & ~ndimage.binary_erosion(mask)]
+    distance, nearest = KDTree(surface).query(chosen)
+    outer = distance < 0.6 * (len(points) * np.prod(grid.spacing) / nodes) ** (1 / 3)
+    chosen[outer] = surface[nearest[outer]]
+    chosen = np.unique(chosen, axis=0)
+    try:
+        whole = Mesh(chosen, Delaunay(chosen).simplices)
+    except QhullError as error:
+        raise InputError("the mask is flat, so it cannot be meshed with tetrahedra") from error
+    centres = np.rint(grid.index(chosen[whole.elements].mean(1))).astype(int)
+    kept = whole.elements[mask[tuple(centres.T[::-1])] & (volumes(whole) > 1e-6)]
+    used, elements = np.unique(kept, return_inverse=True)
+    return Mesh(chosen[used], elements.reshape(-1, 4))

@@ -1,0 +1,79 @@
+"""Tomosynthesis: a few views from nearly one direction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtk_dynamic.core.arrays import Array, frozen
+from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.core.geometry import Geometry, central_rays, pixel_positions, rays
+
+STEEPEST = 50.0  # degrees between a central ray and the depth axis
+
+
+def tomosynthesis_geometry(
+    angles: ArrayLike | None = None,
+    *,
+    arm: float = 616.76,
+    pivot: float = 43.24,
+    shape: tuple[int, int] = (2394, 2850),
+    pixel_spacing: ArrayLike = 0.1,
+    pixel_origin: ArrayLike | None = None,
+) -> Geometry:
+    """A fixed detector under a tube that swings along x, in RTK's axes. The defaults are those of Barbieri et al. 2024.
+
+    The tube turns on an `arm` about the isocentre, which lies `pivot` above the detector, both in mm; z points to the
+    tube. `angles` are degrees from z towards x, by default nine from −12.5 to 12.5. `shape` is (rows, columns), with
+    rows along x. `pixel_spacing` and `pixel_origin` are (x, y) in mm; the default origin centres the detector.
+    """
+    tilt = np.radians(np.linspace(-12.5, 12.5, 9) if angles is None else frozen(angles, "angles", (None,)))
+    height = arm * np.cos(tilt)
+    if not (arm > 0 and (height > max(-pivot, 0)).all()):
+        raise InputError("the tube must stay above the isocentre and the detector; check arm, pivot and angles")
+    return Geometry.circular(
+        np.zeros(len(tilt)),
+        sid=height,
+        sdd=height + pivot,
+        source_offset_x=arm * np.sin(tilt),
+        shape=shape,
+        pixel_spacing=pixel_spacing,
+        pixel_origin=pixel_origin,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`depth` is the axis that the rays run along (0 is x). `leans` [view, 2] say how far the central rays advance
+    along the two axes of the `plane` for each mm of depth."""
+
+    depth: int
+    leans: Array
+
+    @property
+    def plane(self) -> list[int]:
+        return [axis for axis in range(3) if axis != self.depth]
+
+    @property
+    def reference(self) -> int:
+        """The central view."""
+        return len(self.leans) // 2
+
+    @property
+    def parallax(self) -> float:
+        """The furthest that 1 mm of depth moves a point's shadow from its mean place, in mm."""
+        return float(np.linalg.norm(self.leans - self.leans.mean(0), axis=1).max())
+
+
+def sweep_of(geometry: Geometry) -> Sweep:
+    directions = central_rays(geometry)
+    depth = int(np.abs(directions.mean(0)).argmax())
+    if (directions[:, depth] * np.sign(directions[0, depth])).min() < np.cos(np.radians(STEEPEST)):
+        raise InputError(f"this is no tomosynthesis: the views do not all lie within {STEEPEST:g}° of x, y or z")
+    return Sweep(depth, np.delete(directions, depth, 1) / directions[:, [depth]])
+
+
+def crossing(geometry: Geometry, row: float, column: float, depth: int, height: float) -> Array:
+    """Where the ray to one pixel crosses the plane at `height` along the axis `depth`, [view, xyz] in mm."""
+    pixel, ray = pixel_positions(geometry, row, column), rays(geometry, row, column)
+    return pixel + ray * (height - pixel[:, [depth]]) / ray[:, [depth]]

@@ -1,0 +1,1 @@
+"""The space bases φ, one kind a file."""

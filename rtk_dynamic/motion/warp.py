@@ -1,0 +1,55 @@
+"""The reference volume as it was at one frame."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.core.threads import in_parallel
+
+from .density import divergence, lung_share
+from .model import Motion, nodal_field
+
+SLICES_AT_ONCE = 8
+
+
+class Warp:
+    """A volume f [z, y, x] made ready for many frames.
+
+    f is interpolated by cubic B-splines, within its own range; linear ones would blur whatever has moved.
+    Edge values continue outwards.
+    """
+
+    def __init__(self, volume: Array, grid: Grid) -> None:
+        self._volume, self._grid, self._limits = volume, grid, (volume.min(), volume.max())
+
+    @cached_property
+    def _spline(self) -> Array:
+        return ndimage.spline_filter(self._volume, 3, np.float32)
+
+    def at(self, motion: Motion, frame: int, onto: Grid | None = None) -> Array:
+        """f(x + u(x, frame)), on the volume's own grid or on `onto`."""
+        grid, target, field = self._grid, onto or self._grid, nodal_field(motion, frame)
+        if not field.any():
+            return np.array(resample(self._volume, grid, target), np.float32)
+        compression, spline = divergence(field, motion.control_grid), self._spline
+
+        def slab(first: int) -> Array:
+            count = min(SLICES_AT_ONCE, target.size[2] - first)
+            part = Grid((*target.size[:2], count), target.spacing, (*target.origin[:2], target.coordinates(2)[first]))
+            points = part.points() + np.moveaxis(resample(field, motion.control_grid, part), 0, -1)
+            index = np.moveaxis(grid.index(points).clip(0, np.subtract(grid.size, 1)), -1, 0)[::-1]
+            values = ndimage.map_coordinates(spline, index, np.float32, 3, "mirror", prefilter=False)
+            values = values.clip(*self._limits)
+            if motion.tissue:
+                values *= 1 + resample(compression, motion.control_grid, part) * lung_share(values, motion.tissue)
+            return values
+
+        return np.concatenate(in_parallel(slab, range(0, target.size[2], SLICES_AT_ONCE)))
+
+
+def warp(volume: Array, grid: Grid, motion: Motion, frame: int) -> Array:
+    """One frame of a `Warp`."""
+    return Warp(volume, grid).at(motion, frame)

@@ -1,0 +1,19 @@
+"""The state between two levels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.motion.model import Motion
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """The volume [z, y, x] on the last finished level's grid, the motion, and the metrics so far as JSON values."""
+
+    levels_done: int
+    grid: Grid
+    volume: Array
+    motion: Motion
+    record: dict[str, Any]

@@ -1,0 +1,113 @@
+"""The time and memory that a schedule takes, and how much of it is done."""
+
+from collections.abc import Callable
+from math import prod
+from typing import NamedTuple
+
+import psutil
+
+from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.corrections.choice import OF_THE_BEAM
+from rtk_dynamic.corrections.estimate import FIRST, RENEWAL, photon_share
+
+from .schedule import Level, Schedule
+
+WORK_A_SECOND = 4e8  # voxels × views on one core of the fused projector
+WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_FIT = 40, 800, 2e9
+VOLUMES_AT_ONCE = 8
+PROGRAM_BYTES = 2**29  # the libraries, and the motion
+
+
+def pass_work(grid: Grid, views: int) -> float:
+    """The work of projecting all views once. Starting a column costs about as much as 50 voxels."""
+    return views * (grid.count + 50 * grid.count ** (2 / 3))
+
+
+def level_work(level: Level, views: int) -> tuple[float, float]:
+    """The work of settling, and of all iterations."""
+    once = pass_work(level.grid, views)
+    return once * level.passes[0], once * level.passes[1] * level.iterations
+
+
+def total_work(schedule: Schedule) -> float:
+    views = len(schedule.scan)
+    measuring = 2 * pass_work(schedule.levels[-1].grid, views)
+    return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
+
+
+class CorrectionWork(NamedTuple):
+    """Of the `first` estimate of the measurement, of its `renewal` for the last level, and of those for the others."""
+
+    first: float
+    renewal: float = 0
+    shading: float = 0
+
+    def after_first(self, schedule: Schedule) -> float:
+        return self.renewal + self.shading * (len(schedule.levels) - 2) if len(schedule.levels) > 1 else 0
+
+
+def correction_work(scan: Scan, effects: tuple[str, ...]) -> CorrectionWork:
+    """Only a modelled beam is renewed."""
+    converting = WORK_A_PIXEL * scan.projections.size
+    if not set(effects) & set(OF_THE_BEAM):
+        return CorrectionWork(converting)
+    share = photon_share(scan.projections.size) * ("scatter" in effects)
+    first, renewal = (
+        sum(WORK_A_PHOTON * each.photons * share + WORK_A_FIT * each.fits for each in rounds)
+        for rounds in (FIRST, RENEWAL)
+    )
+    return CorrectionWork(converting + first, converting + renewal, converting * ("shading" in effects))
+
+
+def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:
+    """About the peak, with the scan itself. Correcting keeps two more stacks, and two more while it renews them."""
+    stack = schedule.scan.projections.nbytes
+
+    def of_level(level: Level) -> int:
+        return 4 * VOLUMES_AT_ONCE * level.grid.count + (20 if level.iterations else 3) * stack // prod(level.bins)
+
+    return PROGRAM_BYTES + (1 + 4 * correcting) * stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
+
+
+def check_memory(needed: int, grid: Grid) -> None:
+    total = psutil.virtual_memory().total
+    if needed > total:
+        raise InputError(
+            f"a grid of {' × '.join(map(str, grid.size))} voxels of {min(grid.spacing):g} mm needs about "
+            f"{needed / 2**30:,.0f} GiB of memory, but this machine has {total / 2**30:.0f} GiB; "
+            "choose a larger spacing"
+        )
+
+
+class Progress:
+    """Turns the work that is done into calls of `report(fraction, stage)`."""
+
+    def __init__(self, total: float, report: Callable[[float, str], None] | None) -> None:
+        self._total, self._report, self._done = total, report, 0.0
+
+    def part(self, work: float, stage: str) -> Callable[[float], None]:
+        """Begin the next piece of work. The function that is returned takes the share of it that is done."""
+        before = self._done
+        self.skip(work)
+
+        def on_progress(share: float) -> None:
+            if self._report:
+                self._report(min((before + share * work) / self._total, 1.0), stage)
+
+        on_progress(0)
+        return on_progress
+
+    def expect(self, work: float) -> None:
+        """Correct the amount that is still to come, and keep the share that is done."""
+        share = self._done / self._total
+        self._total = work / (1 - share)
+        self._done = share * self._total
+
+    def skip(self, work: float) -> None:
+        self._done += work
+
+    def finish(self) -> None:
+        if self._report:
+            self._report(1.0, "done")

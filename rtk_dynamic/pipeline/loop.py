@@ -1,0 +1,104 @@
+"""The multiscale loop: at each scale, volume and motion in turn until the residual stalls."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.grid import resample
+from rtk_dynamic.core.pyramid import binned_geometry, binned_projections, binned_weights
+from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.projectors.interface import Backend
+from rtk_dynamic.reconstruction.weights import voxel_noise
+
+from .checkpoint import Checkpoint
+from .cost import Progress, level_work
+from .schedule import Level, Stage
+
+
+def run_levels(
+    scan: Scan,
+    backend: Backend,
+    levels: Sequence[Level],
+    start: Motion | Checkpoint,
+    progress: Progress,
+    on_checkpoint: Callable[[Checkpoint], None] | None = None,
+    renew: Callable[[Checkpoint, bool], Scan] | None = None,
+) -> Checkpoint:
+    """The state after the last level. Each but the first gets the scan of `renew(state so far, is it the last)`."""
+    state = start if isinstance(start, Checkpoint) else None
+    record: dict[str, Any]
+    for number, level in enumerate(levels):
+        last = number == len(levels) - 1
+        if renew and state is not None and (last or number == state.levels_done):
+            scan = renew(state, last)
+        if state is not None and number < state.levels_done:
+            progress.skip(sum(level_work(level, len(scan))))
+            continue
+        if state is None:
+            assert isinstance(start, Motion)
+            volume, motion, record = None, start, {"convergence": [], "warnings": []}
+        else:
+            # In the memory order of a stored checkpoint, so that a resumed run rounds alike.
+            volume = resample(np.ascontiguousarray(state.volume), state.grid, level.grid)
+            motion = replace(state.motion, modes=np.ascontiguousarray(state.motion.modes))
+            record = deepcopy(state.record)
+        volume, motion = _run_level(number, level, prepare(level, scan, backend), volume, motion, record, progress)
+        state = Checkpoint(number + 1, level.grid, volume, motion, record)
+        if on_checkpoint:
+            on_checkpoint(state)
+    assert state is not None
+    return state
+
+
+def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
+    support = (
+        None if level.support is None else resample(level.support[1].astype("f4"), level.support[0], level.grid) > 0.5
+    )
+    projector = backend(binned_geometry(scan.geometry, level.bins), level.grid, level.voxel_offset, support)
+    projections = binned_projections(scan.projections, level.bins, level.blur)
+    weights = None if scan.weights is None else binned_weights(scan.weights, level.bins, level.blur)
+    in_a_ray = scan.facts.get("corrections", {}).get("rays", {}).get("noise", 0.0)
+    noise = voxel_noise(in_a_ray, scan.geometry, level.grid) if in_a_ray else 0.0
+    return Stage(backend, projector, projections, support, level.blur, weights, noise)
+
+
+def _run_level(
+    number: int,
+    level: Level,
+    stage: Stage,
+    start: Array | None,
+    motion: Motion,
+    record: dict[str, Any],
+    progress: Progress,
+) -> tuple[Array, Motion]:
+    spacing = min(level.grid.spacing)
+    settling, iterating = level_work(level, len(stage.geometry))
+    solver = level.solver(stage)
+    volume = solver.settle(start, motion, progress.part(settling, f"volume at {spacing:.3g} mm"))
+    estimator = level.estimator and level.estimator(stage, volume, motion)
+    if estimator is None:
+        progress.skip(iterating)
+        return volume, motion
+    on_progress, residuals = progress.part(iterating, f"motion at {spacing:.3g} mm"), []
+    for iteration in range(level.iterations):
+        motion, residual = estimator.step(volume)
+        volume = solver.refresh(volume, motion)
+        residuals.append(residual)
+        record["convergence"].append(
+            {"level": number, "spacing_mm": spacing, "iteration": iteration, "residual_rms": residual}
+        )
+        on_progress((iteration + 1) / level.iterations)
+        if stalled(residuals, level.stall, level.patience):
+            break
+    return volume, estimator.finish(volume, record)
+
+
+def stalled(residuals: list[float], stall: float, patience: int) -> bool:
+    recent = residuals[-patience - 1 :]
+    return len(recent) > patience and all(after >= (1 - stall) * before for before, after in pairwise(recent))

@@ -1,0 +1,90 @@
+"""The support and the box of matter that moves far. The plain hull holds only what all frames have in common."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import Geometry, select
+from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.orbit import orbit_of, pixel_size
+from rtk_dynamic.motion.model import Motion, interpolate
+from rtk_dynamic.projectors.interface import Backend
+
+from .extent import hull
+from .preprocessing import Survey, survey
+from .schedule import Level, Request, Solver, Stage
+
+UPRIGHT = 0.999  # the cosine above which the rotation axis counts as one of the grid's
+PROBES = 500  # points at which a motion's reach is measured
+
+
+def survey_with_motion(request: Request, motion: Motion) -> Survey:
+    """Its support and box hold the matter in every frame and in the reference state."""
+
+    def roomy_hull(
+        backend: Backend, geometry: Geometry, projections: Array, grid: Grid, axis: Array, radius: float
+    ) -> Array:
+        points = grid.points().reshape(-1, 3)
+        shifts = np.cross(_displacements(motion, points[np.linalg.norm(np.cross(points, axis), axis=1) < radius]), axis)
+        room = np.linalg.norm(np.maximum(shifts.max(0), 0) - np.minimum(shifts.min(0), 0), axis=1).max()
+        across = orbit_of(geometry).across
+        pixels = min(int(room / pixel_size(geometry)[across - 1]), projections.shape[across])
+        widened = ndimage.maximum_filter1d(projections, 2 * pixels + 1, across)
+        return hull(backend, geometry, widened, grid, axis, radius)
+
+    found = _flat(survey(request, roomy_hull))
+    grid, support = found.support
+    points = _some(grid.points()[support].clip(*found.box))
+    reached = (points + _displacements(motion, points)).reshape(-1, 3)
+    beyond = np.array([reached.min(0), reached.max(0)]) - found.box
+    voxels = np.round(beyond.clip([[-np.inf], [0]], [[0], [np.inf]]) / found.grid.spacing)
+    return replace(found, box=found.box + voxels * found.grid.spacing)
+
+
+def survey_of_scans(request: Request, scans: Sequence[Array]) -> Survey:
+    """Its support and box hold the matter in each of some successive scans, which are arrays of frame numbers."""
+
+    def joint_hull(
+        backend: Backend, geometry: Geometry, projections: Array, grid: Grid, axis: Array, radius: float
+    ) -> Array:
+        return np.any([hull(backend, select(geometry, v), projections[v], grid, axis, radius) for v in scans], 0)
+
+    return _flat(survey(request, joint_hull))
+
+
+class SliceSurvey(Survey):
+    """For a panel of one line. Its levels are one slice, thick enough to hold the whole of every ray."""
+
+    def coarse_level(self, spacing: float, solver: Callable[[Stage], Solver], **details: Any) -> Level:
+        return self._flattened(super().coarse_level(spacing, solver, **details))
+
+    def final_level(self, solver: Callable[[Stage], Solver], **details: Any) -> Level:
+        return self._flattened(super().final_level(solver, **details))
+
+    def _flattened(self, level: Level) -> Level:
+        along, grid = np.abs(self.orbit.axis) > UPRIGHT, level.grid
+        thick = Grid(
+            np.where(along, 1, grid.size),
+            np.where(along, np.maximum(self.box[1] - self.box[0], min(grid.spacing)), grid.spacing),
+            np.where(along, self.box.mean(0), grid.origin),
+        )
+        return replace(level, grid=thick, voxel_offset=tuple(np.where(along, 0, level.voxel_offset).tolist()))
+
+
+def _flat(found: Survey) -> Survey:
+    return SliceSurvey(**vars(found)) if found.scan.geometry.shape[2 - found.orbit.across] == 1 else found
+
+
+def _some(points: Array) -> Array:
+    return points[np.random.default_rng(0).permutation(len(points))[:PROBES]]
+
+
+def _displacements(motion: Motion, points: Array) -> Array:
+    """u [frame, point, xyz] at some of the points."""
+    some = _some(points) if len(points) > PROBES else points
+    modes = np.array([interpolate(mode, motion.control_grid, some) for mode in motion.modes]).reshape(-1, len(some), 3)
+    return np.tensordot(motion.amplitudes, modes, 1)

@@ -1,0 +1,26 @@
+"""The back ends, by name."""
+
+from functools import partial
+
+from rtk_dynamic.core.errors import InputError
+
+from .interface import Backend
+
+BACKENDS = ("fused", "rtk", "rtk-cuda")
+
+
+def backend_named(name: str) -> Backend:
+    if name not in BACKENDS:
+        raise InputError(f"there is no back end {name!r}; choose from {', '.join(BACKENDS)}")
+    if name == "fused":
+        from rtk_dynamic.projectors.fused.slices import fused_projector
+
+        return fused_projector
+    from rtk_dynamic.projectors.rtk.installation import obstacle
+
+    if cause := obstacle(cuda=name == "rtk-cuda"):
+        raise InputError(f"the back end {name} cannot run: {cause}")
+    from rtk_dynamic.projectors.rtk.devices import Cpu, Cuda
+    from rtk_dynamic.projectors.rtk.projector import RtkProjector
+
+    return partial(RtkProjector, device=Cuda() if name == "rtk-cuda" else Cpu())

@@ -1,0 +1,210 @@
+"""The fused projector: it prepares the kernels' arguments and shares the work between threads."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import Geometry
+from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.threads import in_parallel, thread_count
+from rtk_dynamic.motion.model import Motion
+
+from . import kernels
+from .blending import PARTS
+from .footprint import MARGIN, SHADOW_FIELDS
+from .lanes import LANES, aligned_zeros
+from .layout import Layout
+from .panels import Panels, upright_panels
+from .sharing import dealt, nodes_under, rounds_of_tiles
+
+# A batch of views shares the work on the modes, but its panels should stay in the cache while all columns pass.
+VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 32, 2**23
+
+
+class FusedProjector:
+    """See `Projector`."""
+
+    def __init__(
+        self, geometry: Geometry, grid: Grid, voxel_offset: tuple[float, ...] = (0, 0, 0), support: Array | None = None
+    ) -> None:
+        self.geometry, self.grid, self._voxel_offset = geometry, grid, voxel_offset
+        self._samples = Grid(grid.size, grid.spacing, grid.origin + np.multiply(voxel_offset, grid.spacing))
+        self._groups = upright_panels(geometry, self._samples)
+        self._columns = {panels.axes: Layout(self._samples, panels.axes).columns(support) for panels in self._groups}
+        self._packed: dict[tuple[int, ...], tuple[Motion, Array, Array]] = {}
+
+    def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
+        images = np.zeros((len(views), *self.geometry.shape), np.float32)
+        for job in self._jobs(motion, views):
+            job.forward(volume, images)
+        return images
+
+    def back(self, projections: Array, motion: Motion, views: Array) -> Array:
+        return reduce(np.add, (job.back(projections) for job in self._jobs(motion, views)))
+
+    def linearise(self, volume: Array, motion: Motion, views: Array, fields: Array, mix: Array) -> Array:
+        images = np.zeros((len(views), mix.shape[1], *self.geometry.shape), np.float32)
+        for job in self._jobs(motion, views):
+            packed = job.layout.pack(fields.astype(np.float32, copy=False), motion.control_grid)
+            job.linearise(volume, packed, np.ascontiguousarray(mix, np.float32), images)
+        return images
+
+    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
+        total = np.zeros_like(motion.modes)
+        for job in self._jobs(motion, views):
+            total += job.layout.unpack(job.gradient(volume, residuals), motion.control_grid)
+        return total
+
+    def _jobs(self, motion: Motion, views: Array) -> Iterator["_Job"]:
+        if len(motion) != len(self.geometry):
+            raise ValueError(f"the motion has {len(motion)} frames, but the geometry {len(self.geometry)} views")
+        for panels in self._groups:
+            places = np.flatnonzero(np.isin(views, panels.members))
+            if not len(places):
+                continue
+            layout = Layout(self._samples, panels.axes)
+            # Ordered subsets call many times with one motion.
+            if self._packed.get(panels.axes, (None,))[0] is not motion:
+                farthest = np.abs(motion.modes).max((2, 3, 4)) / self.grid.spacing
+                self._packed[panels.axes] = (
+                    motion,
+                    layout.pack(motion.modes, motion.control_grid),
+                    farthest[:, panels.axes[:2]],
+                )
+            _, modes, reaches = self._packed[panels.axes]
+            rows = np.searchsorted(panels.members, views[places])
+            node_a, node_b = layout.nodes(motion.control_grid)
+            setup = kernels.Setup(
+                layout.box,
+                tuple(float(self._voxel_offset[axis]) for axis in panels.axes),
+                float(motion.tissue),
+                modes,
+                node_a,
+                node_b,
+                motion.amplitudes[views[places]].astype(np.float32),
+                panels.views[rows],
+                panels.shape[1],
+            )
+            yield _Job(layout, panels, setup, self._columns[panels.axes], places, rows, reaches)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """One call's views within one group of panels: `places` in the caller's list, `rows` in the group's."""
+
+    layout: Layout
+    panels: Panels
+    setup: kernels.Setup
+    columns: Array
+    places: Array
+    rows: Array
+    reaches: Array  # [mode, ab]: the largest displacements, in voxels
+
+    def forward(self, volume: Array, images: Array) -> None:
+        buffer = self.layout.pad(volume)
+
+        def project(batch: Array, columns: Array, sums: Array) -> None:
+            kernels.forward(buffer, self._setup(batch), columns, self._scratch(), sums)
+
+        self._project(project, images[:, None])
+
+    def linearise(self, volume: Array, fields: Array, mix: Array, images: Array) -> None:
+        buffer = self.layout.pad(volume)
+
+        def project(batch: Array, columns: Array, sums: Array) -> None:
+            scratch, weights = self._scratch(fields.shape[3]), mix[self.places[batch]]
+            kernels.linearise(buffer, self._setup(batch), columns, scratch, sums, fields, weights)
+
+        self._project(project, images)
+
+    def gradient(self, volume: Array, residuals: Array) -> Array:
+        buffer, batches, total = self.layout.pad(volume), self._batches(1), np.zeros_like(self.setup.modes)
+        setups = [self._setup(batch) for batch in batches]
+        panels = in_parallel(partial(self._upright, residuals), batches)
+
+        def work(columns: Array) -> tuple[tuple[slice, slice], Array]:
+            nodes = nodes_under(columns, self.setup.node_a, self.setup.node_b)
+            part, scratch = aligned_zeros(total[nodes].shape), self._scratch(total.shape[3])
+            for setup, upright in zip(setups, panels, strict=True):
+                kernels.gradient(buffer, setup, columns, scratch, upright, part, (nodes[0].start, nodes[1].start))
+            return nodes, part
+
+        # More parts than threads, because some parts lie outside most views.
+        parts = np.array_split(self.columns, min(len(self.rows), 4) * thread_count())
+        for nodes, part in in_parallel(work, filter(len, parts)):
+            total[nodes] += part
+        return total
+
+    def back(self, images: Array) -> Array:
+        reach = (np.abs(self.setup.amplitudes) @ self.reaches).max(0) + np.abs(self.setup.voxel_offset[:2])
+        buffer, rounds = self.layout.blank(), rounds_of_tiles(self.columns, reach, thread_count())
+        for batch in self._batches(1):
+            panels = np.concatenate(in_parallel(partial(self._upright, images), _shares(batch)))
+            work = partial(self._back_through, buffer, self._setup(batch), panels)
+            for tiles in rounds:
+                in_parallel(work, tiles)
+        return self.layout.fold(buffer)
+
+    def _project(self, project: Callable[[Array, Array, Array], None], images: Array) -> None:
+        """Fill images [view, change, row, column]. Threads part the views if there are enough, or else the columns."""
+        changes, threads = images.shape[1], thread_count()
+        batches = self._batches(1, changes)
+        parts = max(threads // len(batches), 1)
+
+        def summed(batch: Array, columns: Array) -> Array:
+            sums = self.panels.blank(len(batch), changes)
+            project(batch, columns, sums)
+            return sums
+
+        def keep(batch: Array, *sums: Array) -> None:
+            images[self.places[batch]] = self.panels.to_images(reduce(np.add, sums), self.rows[batch])
+
+        if parts == 1:
+            in_parallel(lambda batch: keep(batch, summed(batch, self.columns)), self._batches(threads, changes))
+            return
+        sums = in_parallel(lambda job: summed(*job), product(batches, dealt(self.columns, parts)))
+        whole = [np.concatenate(sums[part::parts]) if len(batches) > 1 else sums[part] for part in range(parts)]
+        in_parallel(lambda share: keep(share, *(each[share] for each in whole)), _shares(np.arange(len(self.rows))))
+
+    def _back_through(self, buffer: Array, setup: kernels.Setup, panels: Array, columns: Array) -> None:
+        kernels.back(buffer, setup, columns, self._scratch(), panels)
+
+    def _batches(self, threads: int, changes: int = 1) -> list[Array]:
+        """The views in equal batches, the same number for each thread."""
+        size = max(PANEL_BYTES_AT_ONCE // (4 * changes * prod(self.panels.shape)), 1)
+        count = threads * -(-len(self.rows) // (threads * min(size, VIEWS_AT_ONCE)))
+        return np.array_split(np.arange(len(self.rows)), min(count, len(self.rows)))
+
+    def _setup(self, batch: Array) -> kernels.Setup:
+        views = self.setup.views[np.resize(batch, (-(-len(batch) // LANES), LANES))]
+        by_lane = np.ascontiguousarray(views.swapaxes(1, 2), np.float32)
+        return self.setup._replace(amplitudes=self.setup.amplitudes[batch], views=by_lane)
+
+    def _upright(self, images: Array, batch: Array) -> Array:
+        return self.panels.from_images(images[self.places[batch]], self.rows[batch])
+
+    def _scratch(self, fields: int = 0) -> kernels.Scratch:
+        height, real, whole = self.layout.height, aligned_zeros, partial(aligned_zeros, dtype=np.int32)
+        return kernels.Scratch(
+            column=real(height + 2 * MARGIN),
+            line=real(self.panels.shape[1] + LANES + 2 * MARGIN),
+            modes=real(max(self.setup.modes.shape[3], 1) * PARTS * height),
+            fields=real(fields * PARTS * height),
+            slopes=real(PARTS * height),
+            changes=real(max(fields, 1) * height),
+            real=real(SHADOW_FIELDS * VIEWS_AT_ONCE),
+            whole=whole(SHADOW_FIELDS * VIEWS_AT_ONCE),
+            keys=whole(height),
+            within=real(3 * height),
+            groups=whole(2 * height),
+            mixed=whole(height),
+        )
+
+
+def _shares(views: Array) -> list[Array]:
+    return np.array_split(views, min(thread_count(), len(views)))

@@ -1,0 +1,65 @@
+"""How much of the source's path each ray stands for in filtered back projection."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import Geometry
+from rtk_dynamic.core.orbit import FULL_TURN, Orbit
+
+from .weights import half_fan_weights
+
+SAME_ANGLE = 0.3  # of the mean gap
+TAPER = np.radians(30)  # over which the ends of a short scan fade in
+
+
+def folded(orbit: Orbit) -> Orbit:
+    """The orbit with repeats of one short scan laid over each other, where unwrapping has put them turns apart."""
+    angles = np.sort(orbit.angles % (2 * np.pi))
+    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+    if np.ptp(orbit.angles) < 2 * np.pi or gaps.max() < TAPER:
+        return orbit
+    middle = angles[gaps.argmax()] + gaps.max() / 2
+    return replace(orbit, angles=(orbit.angles - middle) % (2 * np.pi))
+
+
+def view_steps(values: Array, orbit: Orbit) -> Array:
+    """Half the change of values [view] between each view's two neighbours in angle; the whole change at the ends.
+
+    Views from the same angle share their step.
+    """
+    order = np.argsort(orbit.angles, kind="stable")
+    gaps = np.diff(orbit.angles[order])
+    place = np.empty(len(values), int)
+    place[order] = np.append(0, np.cumsum(gaps > SAME_ANGLE * gaps.mean()))
+    counts = np.bincount(place)
+    return (np.gradient(np.bincount(place, values) / counts) / counts)[place]
+
+
+def redundancy_weights(geometry: Geometry, orbit: Orbit) -> Array:
+    """Weights, shaped like `orbit.distances`, that add up to 1 over all the rays along one line."""
+    angles, steps = orbit.angles, view_steps(orbit.angles, orbit)
+    rim = (steps.sum() - np.ptp(angles)) / 2
+    first, last = angles.min() - rim, angles.max() + rim
+    if orbit.arc >= FULL_TURN:
+        turns = np.floor((last - angles) / (2 * np.pi)) + np.floor((angles - first) / (2 * np.pi)) + 1
+        shares = 1 / turns
+        if last - first < 2 * np.pi:  # the views at the ends stand in for the missing ones
+            for end in (angles.argmin(), angles.argmax()):
+                shares[end] += (2 * np.pi - last + first) / 2 / max(steps[end], 1e-9)
+        sides = half_fan_weights(orbit) if orbit.half_fan and orbit.overlap > 0 else np.full(orbit.distances.shape, 0.5)
+        return shares[:, None, None] * (sides if orbit.overlap > 0 else 2 * sides)
+
+    def window(angle: Array) -> Array:
+        along = (angle - first) % (2 * np.pi)
+        return np.sin(np.pi / 2 * np.clip(np.minimum(along, last - first - along) / TAPER, 0, 1)) ** 2
+
+    radii = np.linalg.norm(np.cross(geometry.source, orbit.axis), axis=1)[:, None, None]
+    fan = 0 * orbit.distances if geometry.parallel else np.arcsin(np.clip(orbit.distances / radii, -1, 1))
+    own, opposite = window(angles[:, None, None]), window(angles[:, None, None] + np.pi - 2 * fan)
+    if orbit.half_fan:  # beyond the panel's short side there is no opposite ray
+        fade = np.clip((1 - np.abs(orbit.distances) / max(orbit.overlap, 1e-9)) * 2, 0, 1)
+        short = orbit.distances * orbit.distances.mean((1, 2), keepdims=True) < 0
+        own, opposite = own * np.where(short, fade, 1), opposite * np.where(short, 1, fade)
+    return np.where(opposite > 0, own / np.maximum(own + opposite, 1e-30), 1)

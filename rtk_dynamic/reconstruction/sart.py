@@ -1,0 +1,154 @@
+"""Motion-compensated SART: Algorithm 1 of Jailin et al. 2021, with ordered subsets and the true adjoint."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import fft, ndimage
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import Geometry
+from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.core.orbit import orbit_of, pixel_size
+from rtk_dynamic.core.threads import in_parallel, in_slabs, thread_count
+from rtk_dynamic.motion.model import Motion, still
+from rtk_dynamic.projectors.interface import Backend, Projector
+
+from .weights import half_fan_weights, ray_lengths
+
+COVERAGE_VOXELS = 32  # along each axis; how often a voxel is seen varies slowly
+
+
+class Sart:
+    """f ← max(0, f + λ C⁻¹ Aᵀ R (p − A f)) for one subset of views after another.
+
+    A projects through the moved volume. R divides by ray lengths and weights an offset panel. C bounds Aᵀ1 for every
+    subset. With `ramp`, R also raises the fine detail, which the views of a subset do not share, so that a large subset
+    converges like that many single views; this needs an arc of 180° or more. With `sharp`, R also makes up for the
+    projector's blur, so that the finest detail needs one or two passes and not five; it is not meant for many passes.
+    With `warm`, the start is a good volume already; larger subsets then do as well, and update it less often.
+    Outside `support` the volume stays empty. `weights` [view, row, column], at most 1, lessen a ray's part in R and C.
+    """
+
+    def __init__(
+        self,
+        projector: Projector,
+        backend: Backend,
+        *,
+        support: Array | None = None,
+        weights: Array | None = None,
+        subset_size: int = 16,
+        ramp: bool = True,
+        sharp: bool = False,
+        warm: bool = False,
+    ) -> None:
+        self.projector, geometry, grid = projector, projector.geometry, projector.grid
+        orbit = orbit_of(geometry)
+        ramp = ramp and orbit.arc > 0.99 * np.pi
+        if warm and ramp:
+            subset_size = int(np.clip(len(geometry) // 11, subset_size, 64))
+        self.subsets = ordered_subsets(len(geometry), subset_size)
+        redundancy = half_fan_weights(orbit)
+        self._ray_scale = scale = ray_lengths(geometry, grid)
+        np.divide(redundancy, np.maximum(scale, max(grid.spacing), out=scale), out=scale)
+        if weights is not None:
+            scale *= weights
+        np.sqrt(scale, out=scale)
+        # In the projector's own memory order, which every later volume inherits.
+        self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
+        covered = coverage(
+            backend, geometry, grid, redundancy if weights is None else redundancy * weights, self.subsets
+        )
+        self._voxel_scale[...] = (1 if support is None else support) / covered
+        self._across = orbit.across
+        count, pitch = geometry.shape[orbit.across - 1], pixel_size(geometry)[orbit.across - 1]
+        diameter = max(np.multiply(grid.size, grid.spacing))
+        gain = min(map(len, self.subsets)) / 2 if ramp else 1
+        self._gains = np.clip(fft.rfftfreq(2 * count, pitch) * diameter, 1, max(gain, 1)).astype(np.float32)
+        boosts = nyquist_gains(geometry, grid) if sharp else np.ones(2)
+        self._gains *= 1 + (boosts[orbit.across - 1] - 1) * np.sin(np.pi * fft.rfftfreq(2 * count)) ** 2
+        self._along_axis = np.float32(boosts[2 - orbit.across] - 1) / 4 * np.array([-1, 2, -1], np.float32)
+
+    def run(
+        self,
+        projections: Array,
+        motion: Motion,
+        relaxations: Sequence[float],
+        start: Array | None = None,
+        *,
+        subsets: slice = slice(None),
+        positive: bool = True,
+        on_progress: Callable[[float], None] = lambda done: None,
+    ) -> Array:
+        """The volume [z, y, x] after one pass over all views for each λ. `on_progress` gets the share that is done."""
+        volume = np.zeros_like(self._voxel_scale)
+        if start is not None:
+            volume[...] = start
+            volume *= self._voxel_scale > 0
+        steps = [(relaxation, views) for relaxation in relaxations for views in self.subsets[subsets]]
+        for done, (relaxation, views) in enumerate(steps, 1):
+            residual = projections[views] - self.projector.forward(volume, motion, views)
+            shares = np.array_split(np.arange(len(views)), min(thread_count(), len(views)))
+            weighed = np.concatenate(
+                in_parallel(partial(self._weigh, residual * np.float32(relaxation), views), shares)
+            )
+            _advance(volume, self.projector.back(weighed, motion, views), self._voxel_scale, positive)
+            on_progress(done / len(steps))
+        return volume
+
+    def _weigh(self, residual: Array, views: Array, share: Array) -> Array:
+        """R r, for a share of a subset's views."""
+        scale = self._ray_scale[views[share]]
+        return scale * self._raise_detail(scale * residual[share])
+
+    def _raise_detail(self, images: Array) -> Array:
+        if self._along_axis.any():
+            images = images + ndimage.convolve1d(images, self._along_axis, 3 - self._across)
+        if self._gains.max() == 1:
+            return images
+        lines = np.moveaxis(images, self._across, 2)
+        count = lines.shape[2]
+        return np.moveaxis(fft.irfft(fft.rfft(lines, 2 * count) * self._gains)[..., :count], 2, self._across)
+
+
+def nyquist_gains(geometry: Geometry, grid: Grid) -> Array:
+    """1 / A Aᵀ at the panel's highest frequency, along (rows, columns): what undoes the blur of a voxel's footprint."""
+    width, aliases = min(grid.spacing) / pixel_size(geometry)[:, None], np.arange(-20, 20) + 0.5
+    response = np.square(np.sinc(width * aliases) * np.sinc(np.maximum(width, 1) * aliases)).sum(1)
+    # Parallel rays can all meet the voxels' centres, and are then not blurred at all.
+    return np.minimum(1 / response, 2 if geometry.parallel else 3)
+
+
+def _advance(volume: Array, update: Array, scale: Array, positive: bool) -> None:
+    """volume += scale × update, in place, in slabs as they lie in memory."""
+    order = np.argsort(volume.strides)[::-1]
+    volume, update, scale = (array.transpose(order) for array in (volume, update, scale))
+
+    def advance(slab: slice) -> None:
+        volume[slab] += scale[slab] * update[slab]
+        if positive:
+            np.maximum(volume[slab], 0, out=volume[slab])
+
+    in_slabs(advance, volume)
+
+
+def ordered_subsets(count: int, size: int) -> list[Array]:
+    """Interleaved subsets of about `size` views, in golden-ratio order so that each differs much from the last."""
+    number = -(-count // size)
+    order = np.argsort(np.argsort(np.arange(number) * (np.sqrt(5) - 1) / 2 % 1))
+    return [np.arange(first, count, number) for first in order]
+
+
+def coverage(backend: Backend, geometry: Geometry, grid: Grid, weights: Array, subsets: list[Array]) -> Array:
+    """The largest back projection of the ray weights over the subsets, [z, y, x], found on a coarser grid."""
+    size = np.minimum(grid.size, COVERAGE_VOXELS)
+    spacing = np.multiply(grid.size, grid.spacing) / size
+    coarse = Grid(size, spacing, grid.bounds[0] + (spacing - grid.spacing) / 2)
+    projector, motion = backend(geometry, coarse), still(len(geometry))
+    largest = np.zeros(coarse.shape, np.float32)
+    for views in subsets:
+        images = np.broadcast_to(weights[views], (len(views), *geometry.shape))
+        np.maximum(largest, projector.back(images, motion, views), out=largest)
+    # Motion carries voxels into better covered places, and barely seen voxels must not take huge steps.
+    largest = np.maximum(ndimage.maximum_filter(largest, 3), max(0.3 * largest.max(), 1e-12))
+    return resample(largest * np.float32(coarse.count / grid.count), coarse, grid)

@@ -1,0 +1,86 @@
+"""Small XVI exports for tests, written without the product's readers."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from rtk_dynamic.core.geometry import Geometry, transformed
+
+UID = "1.3.46.423632.7.20240131.5"
+PATIENT = {"FirstName": "Quirina", "LastName": "Müllerová", "ID": "QM907311", "DOB": "19470523"}
+PANEL_MM, BORDER = 409.6, 4
+
+
+def xvi_geometry(angles, pixels, u_centre=0.0, v_centre=0.0):
+    """The whole panel in the LPS of a patient head first supine: project with this, then call `write_xvi`."""
+    geometry = Geometry.circular(
+        angles,
+        sid=1000,
+        sdd=1536,
+        shape=(pixels, pixels),
+        pixel_spacing=PANEL_MM / pixels,
+        projection_offset_x=-np.asarray(u_centre),
+        projection_offset_y=-np.asarray(v_centre),
+    )
+    return transformed(geometry, [[0, 0, 1], [1, 0, 0], [0, -1, 0]])
+
+
+def write_xvi(
+    folder, line_integrals, angles, *, u_centre=0.0, v_centre=0.0, i0=60000, ini=True, frame_ms=182, uid=UID, kv=120
+):
+    """Write line integrals [frame, row, column] of the whole square panel; readers drop 4 pixels at each border."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    count, rows, columns = np.shape(line_integrals)
+    for k, frame in enumerate(line_integrals):
+        write_his(his_path(folder, k + 1, uid), (65536 - np.rint(i0 * np.exp(-np.float64(frame)))).clip(0, 65534))
+    frames = "".join(
+        f"<Frame><Seq>{k + 1}</Seq><DeltaMs>{k * frame_ms}</DeltaMs><HasPixelFactor>False</HasPixelFactor>"
+        f"<PixelFactor>0</PixelFactor><GantryAngle>{angle:.6f}</GantryAngle><Exposed>True</Exposed><MVOn>False</MVOn>"
+        f"<UCentre>{u:.6f}</UCentre><VCentre>{v:.6f}</VCentre><Inactive>False</Inactive></Frame>\n"
+        for k, (angle, u, v) in enumerate(np.broadcast(angles, np.full(count, u_centre), v_centre))
+    )
+    patient = "".join(f"<{tag}>{text}</{tag}>" for tag, text in PATIENT.items())
+    (folder / "_Frames.xml").write_text(
+        f'<?xml version="1.0" encoding="utf-8"?>\n<ProjectionSet>\n<Patient>{patient}</Patient>\n'
+        f"<Image><kV>{kv}</kV><mA>20</mA><ms>16</ms><Width>{columns}</Width><Height>{rows}</Height>"
+        f"<DicomUID>{uid}</DicomUID></Image>\n<Frames>\n{frames}</Frames>\n</ProjectionSet>\n",
+        encoding="utf-8",
+    )
+    if ini:
+        (folder / "Reconstruction").mkdir(exist_ok=True)
+        (folder / "Reconstruction" / f"{uid}.INI.XVI").write_text(
+            f"[IDENTIFICATION]\nPatientID={PATIENT['ID']}\nLastName={PATIENT['LastName']}\n"
+            "[RECONSTRUCTION]\nKVFilter=F1\nTubeMA=20\nTubeKVLength=16\n"
+            f"FloodImageFilterNorm={i0 / 2}\nFloodImageFilterMA=16\nFloodImageFilterMS=10\n"
+            "FloodImageOpenNorm=11111\nFloodImageOpenMA=10\nFloodImageOpenMS=10\n",
+            encoding="utf-8",
+        )
+    return folder
+
+
+def his_path(folder, seq, uid=UID):
+    return Path(folder) / f"{seq:05d}.{uid}.his"
+
+
+def write_his(path, raw, extra=32):
+    """Write stored values [row, column]."""
+    rows, columns = raw.shape
+    header = bytearray(68 + extra)
+    header[:4] = b"\x00\x70\x44\x00"
+    struct.pack_into("<6H", header, 10, extra, 1, 1, columns, rows, 1)
+    struct.pack_into("<H", header, 32, 4)
+    Path(path).write_bytes(header + raw.astype("<u2").tobytes())
+
+
+def write_dbf(path, rows, deleted=()):
+    """Write a dBase III table from dictionaries; rows whose index is in `deleted` are marked so."""
+    names, width = list(rows[0]), 40
+    header = struct.pack("<4BIHH20x", 3, 124, 1, 31, len(rows), 33 + 32 * len(names), 1 + width * len(names))
+    fields = b"".join(struct.pack("<11sc4xB15x", name.encode(), b"C", width) for name in names)
+    records = "".join(
+        ("*" if k in deleted else " ") + "".join(str(row[name]).ljust(width) for name in names)
+        for k, row in enumerate(rows)
+    )
+    Path(path).write_bytes(header + fields + b"\r" + records.encode("cp1252") + b"\x1a")

@@ -1,0 +1,136 @@
+"""The module's script, called as Slicer calls it, and the child process behind it."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import sysconfig
+import time
+from pathlib import Path
+from xml.etree import ElementTree
+
+import psutil
+import pytest
+from made_results import write_tiny_scan
+
+from rtk_dynamic.methods import preset_names
+from rtk_dynamic.projectors.backends import BACKENDS
+
+MODULE = Path(__file__).parents[2] / "wrapping" / "RTKDynamic"
+PROGRAM = Path(sysconfig.get_path("scripts"), "rtk-dynamic")
+PARAMETERS = {
+    each.findtext("name"): each for each in ElementTree.parse(MODULE / "RTKDynamic.xml").iterfind("*/*[name]")
+}
+posix = pytest.mark.skipif(os.name != "posix", reason="the stand-in programs are scripts")
+
+
+@pytest.fixture
+def helpers(monkeypatch):
+    monkeypatch.syspath_prepend(MODULE)
+    import RTKDynamicLib
+
+    return RTKDynamicLib
+
+
+def command(**values):
+    """Slicer passes each parameter that has a value, as two words; a switch as one word, if it is on."""
+    words = [sys.executable, MODULE / "RTKDynamic.py"]
+    for name, parameter in PARAMETERS.items():
+        value, flag = str(values.pop(name, parameter.findtext("default", ""))), f"--{parameter.findtext('longflag')}"
+        words += [flag] * (value == "true") if parameter.tag == "boolean" else [flag, value] * bool(value)
+    assert not values
+    return words
+
+
+def stand_in(folder, body):
+    (folder / "program").write_text(f"#!{sys.executable}\nimport os, sys, time\n{body}\n")
+    (folder / "program").chmod(0o755)
+    return folder / "program"
+
+
+def test_slicer_can_find_the_module_and_its_choices_exist():
+    assert (MODULE / "RTKDynamic.py").read_text().startswith("#!")
+    assert [path.name for path in MODULE.glob("*.py")] == ["RTKDynamic.py"]  # Slicer would load any other as a module
+    choices = {name: {each.text for each in PARAMETERS[name].iter("element")} for name in ("preset", "backend")}
+    assert choices["preset"] <= set(preset_names()) and choices["backend"] == set(BACKENDS)
+
+
+def test_the_helpers_need_only_the_standard_library_to_load():
+    subprocess.run([sys.executable, "-S", "-c", "import RTKDynamicLib"], cwd=MODULE, check=True)
+
+
+def test_a_run_reports_progress_and_fills_slicers_files(tmp_path):
+    scan = write_tiny_scan(tmp_path / "a scan")
+    files = {"volume": tmp_path / "v.mha", "uncorrected": tmp_path / "u.mha", "amplitudes": tmp_path / "a.csv"}
+    words = command(
+        folder=scan,
+        result=tmp_path / "result",
+        spacing=16,
+        quality="fast",
+        overwrite="true",
+        flags="--size 20,16,12",
+        **files,
+    )
+    launcher = {"APPLAUNCHER_LEVEL": "1", "APPLAUNCHER_0_PATH": str(PROGRAM.parent), "PATH": "/Slicer/bin"}
+    child = subprocess.run(words, env=os.environ | launcher, capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr
+    fractions = [float(text) for text in re.findall("<filter-progress>(.*)</filter-progress>", child.stdout)]
+    assert fractions == sorted(fractions) and fractions[0] == 0 and fractions[-1] == 1 and len(set(fractions)) > 2
+    assert b"DimSize = 20 16 12" in files["volume"].read_bytes()
+    for path, name in zip(files.values(), ["volume.mha", "static.mha", "amplitudes.csv"], strict=True):
+        assert path.read_bytes() == (tmp_path / "result" / name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [({"folder": ""}, "choose a scan"), ({"program": "nowhere"}, "nowhere was not found"), ({}, "holds no XVI scan")],
+)
+def test_a_failure_is_one_line(values, cause, tmp_path):
+    (tmp_path / "scan").mkdir()
+    words = command(**{"folder": tmp_path / "scan", "result": tmp_path / "result", "program": PROGRAM} | values)
+    child = subprocess.run(words, capture_output=True, text=True)
+    assert child.returncode == 1 and child.stderr.count("\n") == 1 and cause in child.stderr
+
+
+@posix
+def test_the_child_gets_the_environment_from_before_slicer(helpers, tmp_path, monkeypatch):
+    program = stand_in(tmp_path, "for pair in os.environ.items(): print(*pair, sep='=')")
+    for name in ("PYTHONHOME", "PYTHONPATH", "ITK_AUTOLOAD_PATH", "LD_LIBRARY_PATH", "QT_PLUGIN_PATH", "SLICER_HOME"):
+        monkeypatch.setenv(name, "/Slicer/lib")
+    libraries = f"/cuda/lib:{sysconfig.get_config_var('LIBDIR')}"
+    for name, value in {"APPLAUNCHER_LEVEL": "1", "APPLAUNCHER_0_LD_LIBRARY_PATH": libraries, "OWN": "kept"}.items():
+        monkeypatch.setenv(name, value)
+    lines = helpers.reconstruct("scan", "result", program=program)
+    assert {f"LD_LIBRARY_PATH={libraries}", "OWN=kept"} <= set(lines)
+    assert not [line for line in lines if "/Slicer/lib" in line or "APPLAUNCHER" in line]
+
+
+@posix
+def test_an_exception_from_progress_ends_a_silent_child(helpers, tmp_path):
+    program, children = stand_in(tmp_path, "print('progress 0.5', os.getpid(), flush=True); time.sleep(100)"), []
+
+    def progress(fraction, stage):
+        if fraction:
+            children.append(psutil.Process(int(stage)))
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        helpers.reconstruct("scan", "result", program=program, progress=progress)
+    assert not children[0].is_running()
+
+
+@posix
+@pytest.mark.parametrize("ending", ["SIGTERM", "SIGKILL"])
+def test_ending_the_module_ends_the_reconstruction(ending, tmp_path):
+    words = command(folder=write_tiny_scan(tmp_path / "scan"), result=tmp_path / "result", program=PROGRAM)
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as module:
+        next(line for line in module.stdout if "<filter-comment>" in line)
+        (child,) = psutil.Process(module.pid).children()
+        module.send_signal(getattr(signal, ending))
+    try:
+        while child.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.05)
+    except psutil.NoSuchProcess:
+        pass
+    assert not (tmp_path / "result").exists()
