@@ -1,13 +1,22 @@
 """From RTK's fixed axes to the patient's left, posterior and superior (LPS)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .arrays import Array
 
-# Both are for a patient head first supine. Elekta's angle is the treatment head's and its rows run from head to foot,
-# which turns and mirrors the IEC 61217 axes that RTK otherwise follows.
-_ELEKTA = np.array([[0, 0, 1], [1, 0, 0], [0, -1, 0]])
-_IEC = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]])
+_IN_LPS = {
+    "left": (1, 0, 0),
+    "right": (-1, 0, 0),
+    "posterior": (0, 1, 0),
+    "anterior": (0, -1, 0),
+    "superior": (0, 0, 1),
+    "inferior": (0, 0, -1),
+}
+
+# Where x, y and z of IEC 61217's fixed system, as RTK names them, point in a patient head first supine.
+IEC_AXES = ("left", "superior", "anterior")
 
 LONG_AXIS = {"lps": 2, "rtk": 1}  # the axis that points to the head
 
@@ -15,6 +24,10 @@ LONG_AXIS = {"lps": 2, "rtk": 1}  # the axis that points to the head
 PATIENT_POSITIONS = {"HFS": (1, 1, 1), "HFP": (-1, -1, 1), "FFS": (-1, 1, -1), "FFP": (1, -1, -1)}
 
 
-def rtk_to_lps(patient_position: str, *, elekta: bool) -> Array:
-    """The matrix that takes points and vectors from the axes of an RTK geometry to the patient's."""
-    return np.diag(PATIENT_POSITIONS[patient_position]) @ (_ELEKTA if elekta else _IEC)
+def rtk_to_lps(patient_position: str, axes: Sequence[str] = IEC_AXES) -> Array:
+    """The matrix that takes points and vectors from the axes of an RTK geometry to the patient's.
+
+    `axes` say where the geometry's x, y and z point in a patient head first supine.
+    """
+    head_first_supine = np.column_stack([_IN_LPS[direction] for direction in axes])
+    return np.diag(PATIENT_POSITIONS[patient_position]) @ head_first_supine

@@ -9,7 +9,8 @@ from rtk_dynamic.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-# XVI names a folder after the patient's ID, and scans after a DICOM UID, which holds the date and leads to the patient.
+# Archives name folders after a patient's ID, and scans after a DICOM UID, which holds the date and leads to the
+# patient.
 _PATIENT = re.compile(r"(?<![a-z])(patient[_ -]|patient(?=\d)|(?:pat|mrn|pid)[_ -]?(?=\d))[^/\\]+", re.IGNORECASE)
 _UID = re.compile(r"(?<![\d.])(\d{5}\.)?[012](?:\.\d+){4,}")
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.io.scanners.elekta.his import is_frame_file
+
+from .registry import scanner_of, scanners
 
 
 def digest(*arrays: Array) -> str:
@@ -19,18 +20,15 @@ def digest(*arrays: Array) -> str:
     return sha.hexdigest()
 
 
-def scan_label(folder: Path) -> str:
-    """A name such as scan-3fa94c01be72, made from an XVI folder's content.
+def scan_label(path: Path) -> str:
+    """A name such as scan-3fa94c01be72, made from the content of a scan that `find_scans` found.
 
     It stays when the archive moves or grows, and changes when a frame is added or the geometry is repaired. A name made
     from the path could hand one patient the result of another, or be traced back by trying IDs.
     """
     sha = hashlib.sha256()
     with suppress(OSError):  # an unreadable scan still needs a name, to be reported by
-        files = sorted(folder.iterdir(), key=lambda file: file.name.lower())
-        frames = [file for file in files if is_frame_file(file.name)]
-        sha.update(repr([(file.name.lower(), file.stat().st_size) for file in frames]).encode())
-        for file in [file for file in files if file.name.lower() == "_frames.xml"] + frames[:: len(frames) // 3 + 1]:
-            with file.open("rb") as stream:
-                sha.update(stream.read(2**24))
+        if scanner := scanner_of(path, scanners()):
+            for block in scanner.fingerprint(path):
+                sha.update(block)
     return f"scan-{sha.hexdigest()[:12]}"

@@ -1,4 +1,4 @@
-"""Reading a scan, whatever its kind."""
+"""Finding and reading scans, whatever their kind."""
 
 import math
 import os
@@ -9,15 +9,16 @@ from typing import Any
 from rtk_dynamic.core.beam import Beam
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.geometry import transformed
-from rtk_dynamic.core.orientation import PATIENT_POSITIONS, rtk_to_lps
+from rtk_dynamic.core.orientation import IEC_AXES, PATIENT_POSITIONS, rtk_to_lps
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.io.privacy import PathLike, naming
-from rtk_dynamic.io.scanners.elekta.folder import read_xvi
-from rtk_dynamic.io.scanners.elekta.his import is_frame_file
-from rtk_dynamic.io.scanners.rtk.projections import OPTIONS
-from rtk_dynamic.io.scanners.rtk.stacks import read_stack
 
-BOW_TIES = {"none": False, "f0": False, "bow-tie": True, "f1": True}
+from .clipping import measured_by
+from .interface import ReadOptions, Scanner
+from .registry import none_recognised, scan_named_by, scanner_of, scanners
+from .rtk.projections import OPTIONS
+
+BOW_TIES = {"none": False, "f0": False, "bow-tie": True, "f1": True}  # the values of kv_filter
 
 
 def read_scan(
@@ -33,117 +34,160 @@ def read_scan(
     frame_of_reference: str | None = None,
     **rtk_options: Any,
 ) -> Scan:
-    """Read an Elekta XVI folder or, with an RTK `geometry` file, a stack or a folder of projections.
+    """Read a scanner's export, such as an Elekta XVI folder, or projections with an RTK geometry file.
 
-    `i0` is the intensity of a ray through air; 0 asks for an estimate. `patient_position` is HFS, HFP, FFS or FFP.
-    `flat` is an image file of the empty beam, one for each view or one for all, for projections that are counts.
-    `kv`, `kv_filter` ("none" or "bow-tie", or Elekta's "F0" or "F1") and `anti_scatter_grid` describe the beam, and
-    override an XVI export. With `kv`, a stack of line integrals is taken to be ln(I0 / I) as measured.
-    `frame_of_reference` is "lps" (the patient's axes, the default for XVI) or "rtk" (the default with `geometry`).
-    `rtk_options` go to RTK's ProjectionsReader under the names of RTK's flags, such as `regexp` and `binning`.
+    Args:
+        path: The export, or a folder above it that holds no other. With `geometry`, a stack or a folder of projections.
+        geometry: RTK's geometry.xml.
+        i0: The intensity of a ray through air, which turns counts into line integrals; 0 asks for an estimate.
+        flat: An image file of the empty beam, one for each view or one for all, for projections that are counts.
+        kv: The tube voltage in kV. With it, a stack of line integrals is taken to be ln(I0 / I) as measured. It
+            overrides what an export says, as do the next two.
+        kv_filter: "none" or "bow-tie", or their other names "F0" and "F1".
+        anti_scatter_grid: Whether the panel has one.
+        patient_position: "HFS", "HFP", "FFS" or "FFP": head or feet first, supine or prone.
+        frame_of_reference: "lps" for the patient's axes, or "rtk" for RTK's fixed ones. The default is "lps" for an
+            export whose axes are known, and "rtk" with `geometry`.
+        **rtk_options: For RTK's ProjectionsReader, under the names of RTK's flags, such as `regexp` and `binning`.
+
+    Returns:
+        The scan. Its `warnings` say what was dropped, repaired or estimated.
+
+    Examples:
+        >>> rtk_dynamic.write_scan(scan, "scan")
+        >>> rtk_dynamic.read_scan("scan/projections.mha", "scan/geometry.xml").projections.shape
+        (48, 32, 40)
+        >>> rtk_dynamic.read_scan("xvi_export", patient_position="FFS")  # doctest: +SKIP
     """
     position = patient_position.upper()
-    axes = (frame_of_reference or ("lps" if geometry is None else "rtk")).lower()
+    wanted_axes = frame_of_reference.lower() if frame_of_reference else None
     if position not in PATIENT_POSITIONS:
         raise InputError(f"patient_position must be one of {', '.join(PATIENT_POSITIONS)}, not {patient_position!r}")
-    if axes not in ("lps", "rtk"):
+    if wanted_axes not in ("lps", "rtk", None):
         raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {frame_of_reference!r}")
     if i0 is not None and not 0 <= i0 < math.inf:
         raise InputError(f"i0 must be positive, or 0 for an estimate, not {i0}")
     if unknown := set(rtk_options) - set(OPTIONS):
         raise TypeError(f"read_scan() got an unexpected keyword argument {min(unknown)!r}")
-    options = {name: value for name, value in rtk_options.items() if value is not None and value is not False}
     stated = _stated_beam(kv, kv_filter, anti_scatter_grid)
+    options = ReadOptions(
+        geometry=None if geometry is None else Path(geometry),
+        i0=None if i0 is None else float(i0),
+        flat=None if flat is None else Path(flat),
+        kv=stated.get("kv"),
+        rtk={name: value for name, value in rtk_options.items() if value is not None and value is not False},
+    )
     with naming(path):
-        geometry, flat = (None if file is None else Path(file) for file in (geometry, flat))
-        scan, elekta = _read(Path(path), geometry, i0, flat, options, kv is not None)
-        scan = _described(scan, stated, options)
-    return _oriented(scan, axes, position, elekta)
+        scanner, source = _recognise(Path(path), options)
+        _check_accepted(scanner, options)
+        with naming(source):
+            scan = scanner.read(source, options)
+        scan = _with_stated_beam(scan, stated)
+    if wanted_axes == "lps" or (wanted_axes is None and scanner.axes and geometry is None):
+        return _in_patient_axes(scan, scanner, position)
+    if position != "HFS":
+        warning = f"the patient position {position} has no effect in RTK's axes; see --frame-of-reference"
+        return replace(scan, warnings=(*scan.warnings, warning))
+    return scan
 
 
 def find_scans(root: PathLike) -> list[Path]:
-    """Every folder, `root` included, that holds XVI frames or their list, in the order of their names."""
+    """Every folder or file, `root` included, that is read without a geometry file, in the order of their names.
+
+    What cannot be opened may hold a scan, so it is returned, and fails with a reason when it is read.
+    """
+    candidates = scanners()
+
+    def is_scan(path: Path) -> bool:
+        try:
+            return scanner_of(path, candidates) is not None
+        except OSError:
+            return True
+
     with naming(root):
+        if Path(root).is_file() and is_scan(Path(root)):
+            return [Path(root)]
         os.scandir(root).close()
     found: list[Path] = []
     visited = set()
-    # A folder that cannot be listed may hold a scan, so it is returned, and fails with a reason when it is read.
     for top, folders, names in os.walk(root, onerror=lambda e: found.append(Path(e.filename)), followlinks=True):
-        real = os.path.realpath(top)
-        if real not in visited and _is_xvi(names):
+        if os.path.realpath(top) in visited:
+            folders.clear()
+            continue
+        visited.add(os.path.realpath(top))
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        if is_scan(Path(top)):
             found.append(Path(top))
-        folders[:] = [] if real in visited else sorted(name for name in folders if not name.startswith("."))
-        visited.add(real)
+        else:
+            files = [Path(top, name) for name in names if not name.startswith(".")]
+            found.extend(filter(is_scan, files))
     return sorted(found)
 
 
-def _is_xvi(names: list[str]) -> bool:
-    return any(is_frame_file(name) or name.lower() == "_frames.xml" for name in names)
+def _recognise(path: Path, options: ReadOptions) -> tuple[Scanner, Path]:
+    """The scanner, and the scan that `path` is, stands for or holds."""
+    path.stat()
+    path = scan_named_by(path)
+    if options.rtk and options.geometry is None:
+        raise InputError(f"{min(options.rtk)} is an option of RTK's reader, which needs --geometry")
+    if scanner := scanner_of(path, scanners(with_geometry=options.geometry is not None)):
+        return scanner, path
+    if not path.is_dir():
+        raise InputError(f"is a file, and {none_recognised()}; a stack of projections needs --geometry")
+    below = find_scans(path)
+    if not below:
+        raise InputError(f"holds {none_recognised()}; other projections need --geometry")
+    if len(below) > 1:
+        raise InputError(f"holds {len(below)} scans; name one of them, or use `rtk-dynamic batch`")
+    with naming(below[0]):
+        if scanner := scanner_of(below[0], scanners()):
+            return scanner, below[0]
+        raise InputError("cannot be opened")
+
+
+def _check_accepted(scanner: Scanner, options: ReadOptions) -> None:
+    given = {"i0": options.i0, "flat": options.flat, **options.rtk}
+    for name, value in given.items():
+        if value is not None and name not in scanner.accepts:
+            raise InputError(f"{name} does not apply to {scanner.name} scans; it is for other projections")
 
 
 def _stated_beam(kv: float | None, kv_filter: str | None, grid: bool | None) -> dict[str, Any]:
     """The fields of a Beam that the user gave, checked before any file is read."""
-    bow_tie = None if kv_filter is None else BOW_TIES.get(str(kv_filter).strip().lower())
-    if kv_filter is not None and bow_tie is None:
-        raise InputError(f"kv_filter must be none or bow-tie, or else F0 or F1, not {kv_filter!r}")
-    if grid not in (True, False, None):
-        raise InputError(f"anti_scatter_grid must be True or False, not {grid!r}")
-    Beam(kv=kv)
-    fields = {"kv": kv and float(kv), "bow_tie": bow_tie, "anti_scatter_grid": grid and bool(grid)}
-    return {name: value for name, value in fields.items() if value is not None}
+    stated: dict[str, Any] = {}
+    if kv_filter is not None:
+        stated["bow_tie"] = BOW_TIES.get(str(kv_filter).strip().lower())
+        if stated["bow_tie"] is None:
+            raise InputError(f"kv_filter must be none or bow-tie, or else F0 or F1, not {kv_filter!r}")
+    if grid is not None:
+        if grid not in (True, False):
+            raise InputError(f"anti_scatter_grid must be True or False, not {grid!r}")
+        stated["anti_scatter_grid"] = bool(grid)
+    if kv is not None:
+        Beam(kv=kv)
+        stated["kv"] = float(kv)
+    return stated
 
 
-def _described(scan: Scan, stated: dict[str, Any], options: dict[str, Any]) -> Scan:
-    if scan.beam is None:
-        if any(stated.values()):
-            raise InputError("holds line integrals, which are not corrected unless --kv says that they are as measured")
-        return scan
-    twice = [
-        f"--{flag} has corrected {effect} already; with --kv, leave {effect} out of --corrections"
-        for flag, effect in (("spr", "scatter"), ("wpc", "hardening"))
-        if flag in options and "kv" in stated
-    ]
-    return replace(scan, beam=replace(scan.beam, **stated), warnings=(*scan.warnings, *twice))
+def _with_stated_beam(scan: Scan, stated: dict[str, Any]) -> Scan:
+    if scan.beam is not None:
+        return replace(scan, beam=replace(scan.beam, **stated))
+    if "kv" in stated:
+        return measured_by(Beam(**stated), scan)
+    if any(stated.values()):
+        raise InputError("holds line integrals, which are not corrected unless --kv says that they are as measured")
+    return scan
 
 
-def _read(
-    path: Path, geometry: Path | None, i0: float | None, flat: Path | None, options: dict[str, Any], measured: bool
-) -> tuple[Scan, bool]:
-    """The scan in RTK's axes, and whether it is Elekta's."""
-    path.stat()
-    if path.name.lower() == "_frames.xml":
-        path = path.parent
-    elekta = path.is_dir() and _is_xvi(os.listdir(path))
-    if flat is not None and (elekta or geometry is None):
-        raise InputError("flat fields are for a stack or folder of counts with --geometry, not for an XVI folder")
-    if elekta and not options:
-        return read_xvi(path, geometry, None if i0 is None else float(i0)), True
-    if geometry is not None:
-        options = options if i0 is None else options | {"i0": float(i0)}
-        return read_stack(path, geometry, options, flat, measured), elekta
-    if options:
-        raise InputError(f"{min(options)} is an option of RTK's reader, which needs --geometry")
-    if not path.is_dir():
-        raise InputError("is a file; give an XVI folder, or a stack of projections with --geometry")
-    if not (below := find_scans(path)):
-        raise InputError("holds no XVI scan (_Frames.xml and .his files); other projections need --geometry")
-    if len(below) > 1:
-        raise InputError(f"holds {len(below)} XVI scans; name the folder of one, or use `rtk-dynamic batch`")
-    with naming(below[0]):
-        return read_xvi(below[0], None, None if i0 is None else float(i0)), True
-
-
-def _oriented(scan: Scan, axes: str, position: str, elekta: bool) -> Scan:
-    if axes == "rtk":
-        idle = (f"the patient position {position} has no effect in RTK's axes; see --frame-of-reference",)
-        return replace(scan, warnings=scan.warnings + idle * (position != "HFS"))
-    assumed = (
-        "the geometry was taken to follow IEC 61217; one converted from Elekta's does not: check left and right",
-    )
+def _in_patient_axes(scan: Scan, scanner: Scanner, position: str) -> Scan:
+    axes, warnings = scanner.axes, list(scan.warnings)
+    if axes is None:
+        axes = IEC_AXES
+        warnings.append("the geometry was taken to follow IEC 61217, which not all scanners do: check left and right")
     return replace(
         scan,
-        geometry=transformed(scan.geometry, rtk_to_lps(position, elekta=elekta)),
+        geometry=transformed(scan.geometry, rtk_to_lps(position, axes)),
         frame_of_reference="lps",
-        warnings=scan.warnings + assumed * (not elekta),
-        facts={**scan.facts, "patient_position": position},
+        warnings=tuple(warnings),
+        facts={**scan.facts, "patient_position": position, "scanner_axes": list(axes)},
     )

@@ -18,7 +18,7 @@ ANGLES = np.linspace(-179, 166, COUNT)
 U, V = 115 + np.sin(np.arange(COUNT)), np.cos(np.arange(COUNT))
 
 
-def shadows(count=COUNT):
+def blobs(count=COUNT):
     """A blob that wanders, with air around it."""
     row, column = np.ogrid[:PIXELS, :PIXELS]
     centres = 16 + 3 * np.sin(np.arange(count))[:, None, None]
@@ -26,7 +26,7 @@ def shadows(count=COUNT):
 
 
 def export(root):
-    return write_xvi(root / f"patient_{PATIENT['ID']}/IMAGES/img_{UID}", shadows(), ANGLES, u_centre=U, v_centre=V)
+    return write_xvi(root / f"patient_{PATIENT['ID']}/IMAGES/img_{UID}", blobs(), ANGLES, u_centre=U, v_centre=V)
 
 
 @pytest.fixture
@@ -69,7 +69,7 @@ def refusal(folder, **options):
 
 
 def test_clean_scan(clean):
-    np.testing.assert_allclose(clean.projections, shadows()[:, 4:-4, 4:-4], atol=3e-4)
+    np.testing.assert_allclose(clean.projections, blobs()[:, 4:-4, 4:-4], atol=3e-4)
     np.testing.assert_allclose(clean.times, 0.182 * np.arange(COUNT))
     assert (clean.warnings, clean.frame_of_reference) == ((), "lps")
     assert (clean.facts["i0"], clean.facts["i0_from"], clean.facts["kV"]) == (60000, "INI files", 120)
@@ -81,14 +81,14 @@ def test_clean_scan(clean):
 )
 def test_patient_positions(tmp_path, position, towards_source, down_the_rows):
     """With the treatment head above, the tube is on the left of a patient HFS; at 90° it is under the couch."""
-    geometry = read_scan(write_xvi(tmp_path, shadows(2), [0, 90]), patient_position=position).geometry
+    geometry = read_scan(write_xvi(tmp_path, blobs(2), [0, 90]), patient_position=position).geometry
     posterior = 1 if position.upper().endswith("S") else -1
     np.testing.assert_allclose(geometry.source / 1000, [towards_source, (0, posterior, 0)], atol=1e-9)
     np.testing.assert_allclose(geometry.row_step[0], [0, 0, down_the_rows * 12.8])
 
 
 def test_rtk_axes(tmp_path):
-    scan = read_scan(write_xvi(tmp_path, shadows(2), [0, 90]), frame_of_reference="rtk", patient_position="FFS")
+    scan = read_scan(write_xvi(tmp_path, blobs(2), [0, 90]), frame_of_reference="rtk", patient_position="FFS")
     np.testing.assert_allclose(scan.geometry.source, [[0, 0, 1000], [1000, 0, 0]], atol=1e-9)
     assert scan.frame_of_reference == "rtk" and "no effect" in scan.warnings[0]
 
@@ -106,7 +106,7 @@ def test_rtk_axes(tmp_path):
     ids=["200°", "wrap", "anticlockwise", "repeated", "short"],
 )
 def test_fields_of_view_and_arcs(tmp_path, angles, offset):
-    scan = read_scan(write_xvi(tmp_path, shadows(), angles, u_centre=offset))
+    scan = read_scan(write_xvi(tmp_path, blobs(), angles, u_centre=offset))
     turn = np.radians(angles)
     np.testing.assert_allclose(scan.geometry.source[:, :2].T / 1000, [np.cos(turn), np.sin(turn)], atol=1e-6)
     isocentre = projection_matrices(scan.geometry)[:, :, 3]
@@ -315,10 +315,10 @@ def test_damaged_database(folder):
 def test_finding_scans(folder, clean):
     root = folder.parents[2]
     assert_same(read_scan(root), clean)
-    other = write_xvi(root / "patient_2/IMAGES/img_1", shadows(2), [0, 1])
+    other = write_xvi(root / "patient_2/IMAGES/img_1", blobs(2), [0, 1])
     (root / "loop").symlink_to(root)
     assert find_scans(root) == [other, folder] and find_scans(folder) == [folder]
-    assert "holds 2 XVI scans" in refusal(root)
+    assert "holds 2 scans" in refusal(root)
 
 
 def test_private_paths():

@@ -1,15 +1,18 @@
 """Writing RTK's geometry.xml, without loading RTK."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtk_dynamic.core.arrays import frozen
+from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.geometry import Geometry, transformed
-from rtk_dynamic.core.orientation import rtk_to_lps
+from rtk_dynamic.core.orientation import IEC_AXES, rtk_to_lps
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.io.atomic import whole_file
 from rtk_dynamic.io.privacy import PathLike
+from rtk_dynamic.io.scanners.registry import scanners
 from rtk_dynamic.motion.corrected_geometry import corrected_geometry
 from rtk_dynamic.motion.model import Motion
 
@@ -41,11 +44,23 @@ def write_corrected_geometry(path: PathLike, scan: Scan, motion: Motion) -> None
     geometry = corrected_geometry(scan.geometry, motion)
     direction = np.reshape(scan.facts.get("pixel_direction", np.eye(2)), (2, 2))
     if scan.frame_of_reference == "lps":
-        # Only Elekta's axes are a mirror image of the patient's, which shows in the side that the panel faces.
-        outwards = geometry.source[0] - (0 if geometry.parallel else geometry.first_pixel[0])
-        facing = np.linalg.det([geometry.column_step[0], geometry.row_step[0], outwards]) * np.linalg.det(direction)
-        geometry = transformed(geometry, rtk_to_lps(scan.facts.get("patient_position", "HFS"), elekta=facing < 0).T)
+        axes = scan.facts.get("scanner_axes") or _likely_axes(geometry, direction)
+        geometry = transformed(geometry, rtk_to_lps(scan.facts.get("patient_position", "HFS"), axes).T)
     write_geometry(path, geometry, pixel_origin=scan.facts.get("pixel_origin"), pixel_direction=direction)
+
+
+def _likely_axes(geometry: Geometry, pixel_direction: Array) -> Sequence[str]:
+    """For a scan that was not read from files: IEC 61217's axes, or those of a scanner that mirrors them as it does.
+
+    A mirror image shows in the side that the panel faces.
+    """
+    outwards = geometry.source[0] if geometry.parallel else geometry.source[0] - geometry.first_pixel[0]
+    facing = np.linalg.det([geometry.column_step[0], geometry.row_step[0], outwards]) * np.linalg.det(pixel_direction)
+    if facing < 0:
+        for scanner in scanners():
+            if scanner.axes and np.linalg.det(rtk_to_lps("HFS", scanner.axes)) < 0:
+                return scanner.axes
+    return IEC_AXES
 
 
 def _panel(geometry: Geometry, origin: ArrayLike | None, direction: ArrayLike | None) -> Geometry:

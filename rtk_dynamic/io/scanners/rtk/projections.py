@@ -39,7 +39,7 @@ def projection_files(path: Path, options: Mapping[str, Any]) -> list[Path]:
     if not path.is_dir():
         return [path]
     if "regexp" not in options:
-        raise InputError("is a folder without XVI frames; say with --regexp which files are the projections")
+        raise InputError("is a folder; say with --regexp which files are the projections")
     try:
         pattern = re.compile(options["regexp"])
         matches = [(pattern.search(file.name), file) for file in sorted(path.iterdir()) if file.is_file()]

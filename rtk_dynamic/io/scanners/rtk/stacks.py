@@ -15,24 +15,23 @@ from rtk_dynamic.io.images.metaimage import Image
 from rtk_dynamic.io.privacy import naming, private_path
 from rtk_dynamic.io.scanners.clipping import measured_by
 from rtk_dynamic.io.scanners.flat_field import flat_field
+from rtk_dynamic.io.scanners.interface import ReadOptions
 
 from .geometry import read_trajectory, with_pixels
 from .projections import projection_files, read_projections
 
-_OPAQUE = 30  # no detector measures a line integral this large
+_OPAQUE = 30  # no detector measures a line integral this large: it leaves 1e-13 of the beam
 
 
-def read_stack(
-    path: Path, geometry_file: Path, options: Mapping[str, Any], flat: Path | None = None, measured: bool = False
-) -> Scan:
-    """One image file is read without RTK, unless an option asks for RTK's own preprocessing.
-
-    Counts get a beam, and so do line integrals that are said to be as `measured`.
-    """
-    trajectory = read_trajectory(geometry_file)
-    if flat is not None:
-        dark, options = options.get("idark", 0.0), _for_counts(options)
-    views, i0 = len(trajectory.panel), options.get("i0")
+def read_stack(path: Path, given: ReadOptions) -> Scan:
+    """One image file is read without RTK, unless an option asks for RTK's own preprocessing. Counts get a beam."""
+    assert given.geometry is not None
+    trajectory = read_trajectory(given.geometry)
+    views, i0, options = len(trajectory.panel), given.i0, dict(given.rtk)
+    if i0 is not None:
+        options["i0"] = i0
+    if given.flat is not None:
+        options = _for_counts(options)
     facts: dict[str, Any] = {"kind": "projection stack"}
     warnings: list[str] = []
     if path.is_dir() or i0 == 0 or set(options) - {"i0", "nolineint"}:
@@ -44,11 +43,11 @@ def read_stack(
     if values.ndim != 3:
         raise InputError("has several values a pixel; choose one with --component")
     if len(values) != views:
-        raise InputError(f"holds {len(values)} projections, but {private_path(geometry_file)} has {views}")
-    if flat is not None:
-        with naming(flat):
-            flats = read_oriented(flat).values
-        values, facts["i0_from"] = flat_field(values, flats, dark), "flat fields"
+        raise InputError(f"holds {len(values)} projections, but {private_path(given.geometry)} has {views}")
+    if given.flat is not None:
+        with naming(given.flat):
+            flats = read_oriented(given.flat).values
+        values, facts["i0_from"] = flat_field(values, flats, given.rtk.get("idark", 0.0)), "flat fields"
     facts |= _placement(stack)
     if i0 is not None:
         facts |= {"i0": i0, "i0_from": "given"} if i0 else {"i0_from": "estimated by RTK"}
@@ -56,10 +55,13 @@ def read_stack(
         warnings.append(f"the projections reach {highest:.4g}, much for line integrals; if they are counts, give --i0")
     if trajectory.collimated:
         warnings.append("the geometry's collimation is not applied; crop the jaws' shadow off the projections")
+    for flag, effect in (("spr", "scatter"), ("wpc", "hardening")):
+        if flag in options and given.kv is not None:
+            warnings.append(f"--{flag} has corrected {effect} already; with --kv, leave {effect} out of --corrections")
     scan = Scan(values, with_pixels(trajectory.panel, stack), warnings=tuple(warnings), facts=facts)
-    if flat is not None:
+    if given.flat is not None:
         return measured_by(Beam(), scan, stack.values)
-    return measured_by(Beam(), scan) if converted or measured else scan
+    return measured_by(Beam(), scan) if converted else scan
 
 
 def _for_counts(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,7 +26,7 @@ def write_scan(scan: Scan, folder: PathLike) -> None:
     """
     geometry = scan.geometry
     if scan.frame_of_reference == "lps":
-        geometry = transformed(geometry, rtk_to_lps("HFS", elekta=False).T)
+        geometry = transformed(geometry, rtk_to_lps("HFS").T)
     pitch = np.linalg.norm([geometry.column_step[0], geometry.row_step[0]], axis=1)
     size = np.array(geometry.shape[::-1])
     stack = Grid((*size, len(scan)), (*pitch, 1), (*(1 - size) * pitch / 2, 0))

@@ -1,0 +1,43 @@
+"""Elekta XVI among the scanners."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.io.scanners.interface import ReadOptions, Scanner
+from rtk_dynamic.io.scanners.rtk.projections import OPTIONS
+from rtk_dynamic.io.scanners.rtk.stacks import read_stack
+
+from .folder import read_xvi
+from .his import is_frame_file
+
+_FRAME_LIST = "_frames.xml"
+
+
+class Xvi(Scanner):
+    name = "XVI"
+    files = "_Frames.xml and .his files"
+    # Elekta's angle is the treatment head's and its rows run from head to foot, which turns and mirrors the axes of
+    # IEC 61217. Inferred from the matrix in RTK's rtkfdk example and from the COBRA challenge's preprocessing.
+    axes = ("posterior", "inferior", "left")
+    accepts = ("geometry", "i0", *OPTIONS)
+    index_files = (_FRAME_LIST,)
+
+    def detect(self, path: Path) -> bool:
+        return path.is_dir() and any(is_frame_file(name) or name.lower() == _FRAME_LIST for name in os.listdir(path))
+
+    def read(self, path: Path, options: ReadOptions) -> Scan:
+        if options.rtk:
+            return read_stack(path, options)
+        return read_xvi(path, options.geometry, options.i0)
+
+    def fingerprint(self, path: Path) -> Iterator[bytes]:
+        """The frames' names and sizes, their list, and three of them. Batches name their results by it: keep it."""
+        files = sorted(path.iterdir(), key=lambda file: file.name.lower())
+        frames = [file for file in files if is_frame_file(file.name)]
+        yield repr([(file.name.lower(), file.stat().st_size) for file in frames]).encode()
+        lists = [file for file in files if file.name.lower() == _FRAME_LIST]
+        for file in lists + frames[:: len(frames) // 3 + 1]:
+            with file.open("rb") as stream:
+                yield stream.read(2**24)
