@@ -5,8 +5,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
+
+from .metaimage import metaimage_header
 
 
 @dataclass(frozen=True)
@@ -18,32 +22,37 @@ class Index:
     values: Sequence[float]
 
 
-def write_series(paths: Sequence[Path], items: Iterable[Array], grid: Grid, index: Index, *, vectors: bool) -> None:
+def write_sequence(paths: Sequence[Path], items: Iterable[Array], grid: Grid, index: Index, *, vectors: bool) -> None:
     """Write volumes [z, y, x], or fields [z, y, x, xyz] in mm, to each path: NRRD or MetaImage by its suffix."""
     with ExitStack() as stack:
         streams = [stack.enter_context(path.open("wb")) for path in paths]
         for path, stream in zip(paths, streams, strict=True):
             header = _nrrd_header if path.suffix == ".nrrd" else _metaimage_header
-            stream.write("".join(f"{line}\n" for line in header(grid, index, vectors)).encode())
+            stream.write(header(grid, index, vectors))
         for item in items:
             data = item.astype("<f4", copy=False).tobytes()
             for stream in streams:
                 stream.write(data)
 
 
-def _nrrd_header(grid: Grid, index: Index, vectors: bool) -> list[str]:
+write_series = write_sequence
+
+
+def _nrrd_header(grid: Grid, index: Index, vectors: bool) -> bytes:
     sx, sy, sz = grid.spacing
     axes = [
-        *[(3, "none", "vector", "", "")] * vectors,
         (grid.size[0], f"({sx},0,0)", "domain", "", ""),
         (grid.size[1], f"(0,{sy},0)", "domain", "", ""),
         (grid.size[2], f"(0,0,{sz})", "domain", "", ""),
         (len(index.values), "none", "list", index.name, index.unit),
     ]
+    of_fields = []
+    if vectors:
+        axes.insert(0, (3, "none", "vector", "", ""))
+        # Without a measurement frame Slicer does not turn the vectors from LPS to RAS. 1006 marks displacements.
+        of_fields = ["measurement frame: (1,0,0) (0,1,0) (0,0,1)", "intent_code:=1006"]
     sizes, directions, kinds, labels, units = zip(*axes, strict=True)
-    # Without a measurement frame Slicer does not turn the vectors from LPS to RAS. 1006 marks displacements.
-    of_fields = ["measurement frame: (1,0,0) (0,1,0) (0,0,1)", "intent_code:=1006"]
-    return [
+    lines = [
         "NRRD0005",
         "type: float",
         f"dimension: {len(axes)}",
@@ -56,27 +65,18 @@ def _nrrd_header(grid: Grid, index: Index, vectors: bool) -> list[str]:
         "endian: little",
         "encoding: raw",
         f"space origin: ({','.join(map(str, grid.origin))})",
-        *of_fields * vectors,
+        *of_fields,
         # Slicer calls the list "axis 3" even where the components make it the fifth.
         "axis 3 index type:=numeric",
         f"axis 3 index values:={_spaced(f'{value:g}' for value in index.values)}",
         "",
     ]
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
-def _metaimage_header(grid: Grid, index: Index, vectors: bool) -> list[str]:
-    return [
-        "ObjectType = Image",
-        "NDims = 4",
-        "BinaryData = True",
-        "BinaryDataByteOrderMSB = False",
-        f"Offset = {_spaced(grid.origin)} 0",
-        f"ElementSpacing = {_spaced(grid.spacing)} 1",
-        f"DimSize = {_spaced(grid.size)} {len(index.values)}",
-        f"ElementNumberOfChannels = {3 if vectors else 1}",
-        "ElementType = MET_FLOAT",
-        "ElementDataFile = LOCAL",
-    ]
+def _metaimage_header(grid: Grid, index: Index, vectors: bool) -> bytes:
+    size, spacing, origin = (*grid.size, len(index.values)), (*grid.spacing, 1), (*grid.origin, 0)
+    return metaimage_header(size, spacing, origin, np.eye(4), components=3 if vectors else 1, dtype=np.dtype("f4"))
 
 
 def _spaced(values: Iterable[object]) -> str:

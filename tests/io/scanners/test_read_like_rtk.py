@@ -192,7 +192,7 @@ def test_a_cut_file_among_others(tmp_path, plain):
         read_scan(tmp_path, plain, regexp="mha")
 
 
-def test_doubts_about_other_scanners(tmp_path, plain):
+def test_warnings_about_other_scanners(tmp_path, plain):
     counts = write_counts(tmp_path)
     assert "default I0" in read_scan(tmp_path, plain, regexp="tif$", nsort=True).warnings[0]
     np.testing.assert_array_equal(
@@ -237,7 +237,6 @@ def test_turned_volumes_stay_in_place(tmp_path):
 
 
 def test_other_formats(tmp_path):
-    """Each conversion starts a process, so there are few."""
     field, grid = RANDOM.random((3, 4, 5, 3), "f4"), Grid((5, 4, 3), (0.5, 2, 3), (-1, 5, 6))
     write_image(tmp_path / "field.nrrd", field, grid)
     theirs = itk.imread(tmp_path / "field.nrrd")

@@ -12,7 +12,7 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.geometry import Geometry, select
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.corrections.defects import faulty_pixels, sample_frames
-from rtk_dynamic.io.images.metaimage import Image
+from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.limits import check_size
 from rtk_dynamic.io.privacy import naming
 from rtk_dynamic.io.scanners.clipping import LEAST_SHARE, saturation_warnings

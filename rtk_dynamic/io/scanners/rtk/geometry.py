@@ -9,7 +9,7 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.geometry import Geometry, projection_matrices
-from rtk_dynamic.io.images.metaimage import Image
+from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.limits import MAX_FRAMES
 from rtk_dynamic.io.privacy import naming
 from rtk_dynamic.io.text import number, read_xml

@@ -10,8 +10,8 @@ import numpy as np
 
 from rtk_dynamic.core.arrays import frozen
 from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.images.itk_formats import from_itk
-from rtk_dynamic.io.images.metaimage import Image
 from rtk_dynamic.io.limits import check_size
 from rtk_dynamic.io.privacy import file_error
 

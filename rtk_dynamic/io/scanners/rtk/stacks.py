@@ -11,7 +11,7 @@ from rtk_dynamic.core.beam import Beam
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.io.images.files import read_oriented
-from rtk_dynamic.io.images.metaimage import Image
+from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.privacy import naming, private_path
 from rtk_dynamic.io.scanners.clipping import measured_by
 from rtk_dynamic.io.scanners.flat_field import flat_field
