@@ -72,18 +72,46 @@ def test_there_are_tiles_for_all_threads_though_the_motion_is_large(threads):
 
 
 def run_kernel(folder, answer, **environment):
-    """What a kernel gives in a new process, and whether its code came from the cache."""
     (folder / "part.py").write_text(f"import numba\npart = numba.njit(lambda: {answer})\n")
     if not (folder / "whole.py").exists():
         (folder / "whole.py").write_text(KERNEL)
+    return run_python(folder, ["whole.py"], **environment)
+
+
+def run_python(folder, arguments, **environment):
+    """What a kernel gives in a new process, and whether its code came from the cache."""
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    done = subprocess.run([sys.executable, "-B", folder / "whole.py"], env=inherited | environment, capture_output=True)
+    command = [sys.executable, "-B", *arguments]
+    done = subprocess.run(command, cwd=folder, env=inherited | environment, capture_output=True)
     assert done.returncode == 0, done.stderr
     return tuple(map(int, done.stdout.split()))
 
 
-def test_compiled_code_is_kept_until_a_file_beside_it_changes(tmp_path):
+def test_compiled_code_is_kept_until_a_file_that_it_imports_changes(tmp_path):
     assert [run_kernel(tmp_path, answer) for answer in (1, 1, 2)] == [(1, 0), (1, 1), (2, 0)]
+
+
+def test_compiled_code_is_dropped_when_a_constant_in_another_folder_changes(tmp_path):
+    files = {
+        "__init__.py": "",
+        "fused/whole.py": KERNEL.replace("from part import part", "from . import parts").replace(
+            "part()", "parts.one()"
+        ),
+        "fused/parts.py": "import numba\nfrom ..motion.density import LUNG\none = numba.njit(lambda: LUNG)\n",
+        "motion/density.py": "from suite.motion.tables import LUNG\n",
+        "motion/tables.py": "LUNG = 1\n",
+    }
+
+    def run_with(changes):
+        for name, text in changes.items():
+            file = tmp_path / "suite" / name
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(text)
+        return run_python(tmp_path, ["-c", "import suite.fused.whole"])
+
+    assert run_with(files) == (1, 0)
+    assert run_with({"motion/unused.py": "LUNG = 3\n"}) == (1, 1)
+    assert run_with({"motion/tables.py": "LUNG = 2\n"}) == (2, 0)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache is chosen by XDG_CACHE_HOME")
