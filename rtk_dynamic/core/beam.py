@@ -11,11 +11,22 @@ VOLTAGES = (40, 150)  # kV, the range of the table of spectra
 
 @dataclass(frozen=True, kw_only=True)
 class Beam:
-    """It marks a scan as measured: its line integrals are ln(flood / signal), with all that a beam and a panel add.
+    """What a scanner says of its beam.
 
-    `kv` is the tube's voltage. `bow_tie` says whether that filter was in the beam; None leaves it to the frames' noise.
-    `anti_scatter_grid` says whether the panel has one. `collimator` is Elekta's name, such as "M10". `saturation` is
-    the line integral of the panel's largest signal: a ray at or below it is only known to be no larger.
+    It marks a scan as measured: the line integrals are ln(flood / signal), with all that a beam and a panel add.
+
+    Attributes:
+        kv: The tube's voltage, from 40 to 150. Scatter and hardening cannot be corrected without it.
+        bow_tie: Whether a bow-tie filter was in the beam. None leaves that to be told from the frames' noise.
+        anti_scatter_grid: Whether the panel has one.
+        collimator: Elekta's name for it, such as "M10".
+        saturation: The line integral of the panel's largest signal. A ray at or below it is only known to be no larger.
+
+    Examples:
+        >>> beam = rtk_dynamic.Beam(kv=120, bow_tie=True)
+        >>> measured = rtk_dynamic.Scan(scan.projections, scan.geometry, beam=beam)
+        >>> measured.beam.kv
+        120
     """
 
     kv: float | None = None

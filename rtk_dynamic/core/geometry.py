@@ -11,11 +11,28 @@ from .errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """A flat panel and its source for each view. All arrays are [view, xyz], in mm.
+    """A flat panel and its source for each view.
 
     The centre of the pixel [row, column] lies at `first_pixel + column × column_step + row × row_step`.
-    With `parallel`, `source` holds the direction towards the source, which is infinitely far away.
-    `shape` is the panel's (rows, columns).
+
+    Attributes:
+        source: The source's position [view, xyz] in mm; for a parallel beam, the direction towards it.
+        first_pixel: The centre of the pixel [0, 0], [view, xyz] in mm.
+        column_step: From one column to the next, [view, xyz] in mm.
+        row_step: From one row to the next, [view, xyz] in mm.
+        shape: The panel's (rows, columns).
+        parallel: Whether the source is infinitely far away.
+
+    Examples:
+        >>> one_view = rtk_dynamic.Geometry(
+        ...     source=[[0, 0, 1000]],
+        ...     first_pixel=[[-63.5, -47.5, -500]],
+        ...     column_step=[[1, 0, 0]],
+        ...     row_step=[[0, 1, 0]],
+        ...     shape=(96, 128),
+        ... )
+        >>> len(one_view)
+        1
     """
 
     source: Array
@@ -57,10 +74,33 @@ class Geometry:
         source_offset_x: ArrayLike = 0,
         source_offset_y: ArrayLike = 0,
     ) -> "Geometry":
-        """The geometry that RTK's nine parameters describe, in RTK's fixed axes, degrees and mm.
+        """The geometry that RTK's nine parameters describe, in RTK's fixed axes.
 
-        Each parameter is one number, or one for each gantry angle. `sdd=0` means a parallel beam.
-        `pixel_spacing` and `pixel_origin` are the (u, v) of the projection images; the default origin centres them.
+        Each distance, offset and further angle is one number, or one for each gantry angle.
+
+        Args:
+            angles: The gantry angle of each view, in degrees.
+            sid: From the source to the isocentre, in mm.
+            sdd: From the source to the detector, in mm; 0 for a parallel beam.
+            shape: The panel's (rows, columns).
+            pixel_spacing: The pixel pitch in mm: one number, or (u, v).
+            pixel_origin: The (u, v) of the first pixel's centre in mm. The default centres the images.
+            projection_offset_x: The panel's displacement along u in mm, as in a half-fan scan.
+            projection_offset_y: The panel's displacement along v in mm.
+            out_of_plane_angle: The tilt of source and panel out of the plane of rotation, in degrees.
+            in_plane_angle: The turn of the panel about its normal through the isocentre, in degrees.
+            source_offset_x: The source's displacement along u in mm.
+            source_offset_y: The source's displacement along v in mm.
+
+        Returns:
+            One view for each gantry angle.
+
+        Examples:
+            >>> half_fan = rtk_dynamic.Geometry.circular(
+            ...     np.arange(360), sid=1000, sdd=1536, shape=(512, 512), pixel_spacing=0.8, projection_offset_x=115
+            ... )
+            >>> half_fan.source[0].tolist()
+            [0.0, 0.0, 1000.0]
         """
         gantry = frozen(angles, "angles", (None,))
 
@@ -82,7 +122,9 @@ class Geometry:
             return x[:, None] * u + y[:, None] * v + z[:, None] * w
 
         pitch = np.broadcast_to(np.asarray(pixel_spacing, float), 2)
-        first = -(np.array(shape[::-1]) - 1) * pitch / 2 if pixel_origin is None else np.asarray(pixel_origin, float)
+        if pixel_origin is None:
+            pixel_origin = -(np.array(shape[::-1]) - 1) * pitch / 2
+        first = np.asarray(pixel_origin, float)
         source = point(each(source_offset_x, "source_offset_x"), each(source_offset_y, "source_offset_y"), near)
         first_pixel = point(
             first[0] + each(projection_offset_x, "projection_offset_x"),

@@ -1,4 +1,4 @@
-"""A regular, axis-aligned lattice of points."""
+"""A regular, axis-aligned grid of points."""
 
 from dataclasses import dataclass
 from math import prod
@@ -17,10 +17,17 @@ def triple(values: ArrayLike, name: str) -> Array:
 
 @dataclass(frozen=True, init=False)
 class Grid:
-    """Voxel centres at origin + index × spacing, in mm.
+    """Voxel centres at origin + index × spacing. Arrays on the grid are indexed [z, y, x], as ITK's are.
 
-    `size`, `spacing` and `origin` are in the order x, y, z. Arrays on the grid are indexed [z, y, x], as ITK's are.
-    Without an origin the grid is centred on the isocentre.
+    Args:
+        size: The number of voxels: one number, or (x, y, z).
+        spacing: The distance between voxel centres in mm: one number, or (x, y, z).
+        origin: The first voxel's centre (x, y, z) in mm. The default centres the grid on the isocentre.
+
+    Examples:
+        >>> grid = rtk_dynamic.Grid(size=(5, 4, 3), spacing=2)
+        >>> grid.shape, grid.origin
+        ((3, 4, 5), (-4.0, -3.0, -2.0))
     """
 
     size: tuple[int, ...]
@@ -54,16 +61,46 @@ class Grid:
         return np.array([self.origin, self.origin + (np.array(self.size) - 1) * self.spacing])
 
     def coordinates(self, axis: int) -> Array:
-        """The voxel centres along one axis (0 is x), in mm."""
+        """The voxel centres along one axis.
+
+        Args:
+            axis: 0 for x, 1 for y and 2 for z.
+
+        Returns:
+            Their coordinates in mm.
+
+        Examples:
+            >>> rtk_dynamic.Grid((5, 4, 3), 2).coordinates(2).tolist()
+            [-2.0, 0.0, 2.0]
+        """
         return self.origin[axis] + np.arange(self.size[axis]) * self.spacing[axis]
 
     def points(self) -> Array:
-        """Every voxel centre, [z, y, x, xyz] in mm."""
+        """Every voxel centre.
+
+        Returns:
+            Positions [z, y, x, xyz] in mm.
+
+        Examples:
+            >>> rtk_dynamic.Grid((5, 4, 3), 2).points()[0, 0, 1].tolist()
+            [-2.0, -3.0, -2.0]
+        """
         z, y, x = np.meshgrid(*(self.coordinates(axis) for axis in (2, 1, 0)), indexing="ij")
         return np.stack([x, y, z], -1)
 
     def index(self, points: ArrayLike) -> Array:
-        """Fractional indices [..., xyz] of points [..., xyz] in mm."""
+        """Where points lie on the grid.
+
+        Args:
+            points: Positions [..., xyz] in mm.
+
+        Returns:
+            Fractional indices [..., xyz]. Round and reverse them to index an array.
+
+        Examples:
+            >>> rtk_dynamic.Grid((5, 4, 3), 2).index([0, 0, 0]).tolist()
+            [2.0, 1.5, 1.0]
+        """
         return (np.asarray(points) - self.origin) / self.spacing
 
 

@@ -8,6 +8,7 @@ from .beam import VOLTAGES
 from .errors import InputError
 
 # For each value: the least, the most, and how many there may be if it is a list.
+# The limits are chosen wide, to refuse only what no imager has.
 _LIMITS: dict[str, tuple[float, float, range | None]] = {
     "kv": (*VOLTAGES, None),
     "filtration_mm": (1, 100, None),
@@ -22,13 +23,25 @@ _LIMITS: dict[str, tuple[float, float, range | None]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Imager:
-    """A value that is given is used as it is. One that is None starts from published figures and is fitted to the scan.
+    """What a site knows of its own imager.
 
-    `kv` is the voltage for which the values hold. `filtration_mm` is the tube's filtration as aluminium, and
-    `bow_tie_mm` the bow tie's, at 0, 20, 40, … mm from the central ray at the isocentre; its last value goes on.
-    `scatter` and `hardening` are factors on what physics predicts. `glare` is the shares of the signal that spread over
-    10, 30 and 90 mm of the panel, and `lag` those that are trapped for 0.2, 1.5 and 12 s. `warming` is ln of the warm
-    panel's gain over the cold one's.
+    A value that is given is used as it is. One that is None starts from published figures and is fitted to the scan.
+
+    Attributes:
+        kv: The tube voltage for which the values hold.
+        filtration_mm: The tube's filtration, in mm of aluminium.
+        bow_tie_mm: The bow tie's mm of aluminium at 0, 20, 40, … mm from the central ray, measured at the isocentre.
+            The last value continues outwards.
+        scatter: A factor on the scatter that photon transport predicts.
+        hardening: A factor on the beam hardening that the spectrum predicts.
+        glare: The fractions of the signal that spread over 10, 30 and 90 mm of the panel.
+        lag: The fractions of the signal that are trapped for 0.2, 1.5 and 12 s.
+        warming: ln of the warm panel's gain over the cold one's.
+
+    Examples:
+        >>> imager = rtk_dynamic.Imager(kv=120, lag=[0.03, 0.02, 0.01])
+        >>> imager.lag, imager.scatter
+        ((0.03, 0.02, 0.01), None)
     """
 
     kv: float | None = None

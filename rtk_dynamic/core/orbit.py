@@ -7,8 +7,9 @@ import numpy as np
 from .arrays import Array
 from .geometry import Geometry, pixel_positions, projection_matrices, rays
 
-FULL_TURN = np.radians(345)
-OFFSET = 0.8  # a panel is offset if it reaches less than this share as far on one side of the axis as on the other
+# Both are chosen; no tuning is recorded.
+FULL_TURN = np.radians(345)  # an arc of this length is no short scan
+HALF_FAN = 0.8  # a detector is displaced if its short side reaches less than this fraction as far as its long side
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,8 @@ class Orbit:
 
     @property
     def half_fan(self) -> bool:
-        return self.overlap < OFFSET * self.radius
+        """Whether the detector is displaced sideways, so that its outer rays have no conjugate ray."""
+        return self.overlap < HALF_FAN * self.radius
 
 
 def orbit_of(geometry: Geometry) -> Orbit:
@@ -57,15 +59,19 @@ def orbit_of(geometry: Geometry) -> Orbit:
     start = sources[0] - axis * (sources[0] @ axis)
     angles = np.unwrap(np.arctan2(sources @ np.cross(axis, start), sources @ start))
     rows, columns = geometry.shape
-    upright = _lean(geometry.row_step, axis) >= _lean(geometry.column_step, axis)
-    pixels = [((rows - 1) / 2, k) for k in range(columns)] if upright else [(k, (columns - 1) / 2) for k in range(rows)]
+    upright = _alignment(geometry.row_step, axis) >= _alignment(geometry.column_step, axis)
+    if upright:
+        pixels = [((rows - 1) / 2, float(column)) for column in range(columns)]
+    else:
+        pixels = [(float(row), (columns - 1) / 2) for row in range(rows)]
     normals = np.stack([np.cross(rays(geometry, *pixel), axis) for pixel in pixels], 1)
     points = np.stack([pixel_positions(geometry, *pixel) for pixel in pixels], 1)
     distances = (normals * points).sum(2) / np.maximum(np.linalg.norm(normals, axis=2), 1e-12)
     return Orbit(axis, angles, np.expand_dims(distances, 1 if upright else 2))
 
 
-def _lean(steps: Array, axis: Array) -> float:
+def _alignment(steps: Array, axis: Array) -> float:
+    """The mean |cos| of the angle between steps [view, xyz] and the axis."""
     return float(np.mean(np.abs(steps @ axis) / np.linalg.norm(steps, axis=1)))
 
 

@@ -10,10 +10,14 @@ from .geometry import Geometry, pixel_positions
 from .orbit import pixel_size
 from .threads import in_parallel
 
+# Both are chosen; no tuning is recorded.
+OVERSIZE = 0.4  # pixels by which a bin may be wider than a voxel
+LEAST_WEIGHT = 1e-4  # stands for 0 in a harmonic mean
+
 
 def binning(geometry: Geometry, voxel: float) -> tuple[int, int]:
     """How many (rows, columns) to join so that a pixel at the isocentre is about as large as a voxel."""
-    rows, columns = np.clip(np.floor(voxel / pixel_size(geometry) + 0.4), 1, geometry.shape).astype(int)
+    rows, columns = np.clip(np.floor(voxel / pixel_size(geometry) + OVERSIZE), 1, geometry.shape).astype(int)
     return int(rows), int(columns)
 
 
@@ -48,7 +52,7 @@ def binned_weights(weights: Array, factors: tuple[int, int], blur: float = 0.0) 
     """The weights of `binned_projections`. Variances add up, so the mean is harmonic, and a bad ray spoils its bin."""
     if factors == (1, 1) and not blur:
         return weights
-    return 1 / binned_projections(1 / np.maximum(weights, np.float32(1e-4)), factors, blur)
+    return 1 / binned_projections(1 / np.maximum(weights, np.float32(LEAST_WEIGHT)), factors, blur)
 
 
 def _bin_matrix(count: int, factor: int, blur: float) -> Array:

@@ -14,14 +14,23 @@ from .geometry import Geometry
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Line integrals [frame, row, column] in the order of acquisition, with their geometry.
+    """One acquisition: projections in the order in which they were taken, and their geometry.
 
-    `times` are seconds, where known. `frame_of_reference` names the geometry's axes: "lps" for the patient's,
-    "rtk" for RTK's fixed ones. `warnings` say what was doubtful or dropped in reading. `facts` say what was
-    understood of the files, as plain JSON values without patient details.
+    Attributes:
+        projections: Line integrals [frame, row, column].
+        geometry: One view for each projection.
+        times: The time of each frame in seconds, where known.
+        frame_of_reference: The geometry's axes: "lps" for the patient's, "rtk" for RTK's fixed ones.
+        warnings: What was suspect or dropped in reading.
+        facts: Metadata: what was understood of the files, as plain JSON values without patient details.
+        beam: If given, the scan is as the scanner measured it, and is corrected by default.
+        weights: How much each ray counts, from 0 to 1 and shaped like the projections. `correct_projections` makes
+            them.
 
-    A scan with a `beam` is as the scanner measured it, and is corrected by default. `weights`, from 0 to 1 and shaped
-    like the projections, say how much each ray counts; `correct_projections` makes them.
+    Examples:
+        >>> geometry = rtk_dynamic.Geometry.circular([0, 90], sid=1000, sdd=1500, shape=(3, 4), pixel_spacing=1)
+        >>> len(rtk_dynamic.Scan(np.zeros((2, 3, 4)), geometry, times=[0.0, 0.2]))
+        2
     """
 
     projections: Array

@@ -17,7 +17,7 @@ from .errors import InputError
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 
-VOXELS_A_SLAB = 2**18
+VOXELS_A_SLAB = 2**18  # 1 MiB of float32, about a core's cache
 
 _chosen: ContextVar[int | None] = ContextVar("threads", default=None)
 

@@ -10,22 +10,24 @@ from rtk_dynamic.reconstruction.metrics import soft_tissue
 
 from .spectrum import at_reference
 
+# All are chosen.
 DENSEST_TISSUE = 1.08  # g/cm³; what attenuates more is tissue mixed with cortical bone
 DENSEST_BONE = 1.5  # times cortical bone's: metal is too small to matter, and does not harden like bone
 THINNEST = 0.04  # of soft tissue; less is taken for the errors of air
+BODY = 0.6  # of soft tissue; more is the patient, and not the couch
 SKIN = 8.0  # mm over which a coarse volume blurs it
 BEYOND = 160.0  # mm of body at either end; what is scattered further away hardly comes back
 
 
-def bone_share(volume: Array) -> Array:
-    """The share of cortical bone in each voxel of a volume of attenuation per mm at the reference energy."""
+def bone_fraction(volume: Array) -> Array:
+    """The fraction of cortical bone in each voxel of a volume of attenuation per mm at the reference energy."""
     tissue = DENSEST_TISSUE * at_reference("water")
     return np.clip((volume - tissue) / (at_reference("bone") - tissue), 0, DENSEST_BONE).astype(np.float32)
 
 
 def water_and_bone(volume: Array) -> Array:
-    """Densities [z, y, x, (water, bone)], as shares of water's and of cortical bone's."""
-    bone = bone_share(volume)
+    """Densities [z, y, x, (water, bone)], as fractions of water's and of cortical bone's."""
+    bone = bone_fraction(volume)
     water = np.clip((volume - bone * at_reference("bone")) / at_reference("water"), 0, DENSEST_TISSUE)
     return np.ascontiguousarray(np.stack([water, bone], -1), np.float32)
 
@@ -60,7 +62,7 @@ def couch(volume: Array, grid: Grid, orbit: Orbit) -> Array:
     """
     axis = int(np.abs(orbit.axis).argmax())
     reach = 2 * np.ceil(SKIN / np.array(grid.spacing[::-1])).astype(int) + 1
-    body = volume > 0.6 * soft_tissue(volume)
+    body = volume > BODY * soft_tissue(volume)
     beside = ~ndimage.maximum_filter(body, reach)
     beside &= np.linalg.norm(np.cross(grid.points(), orbit.axis), axis=-1) < orbit.radius
     outside = volume * (matter_mask(volume) & beside)

@@ -15,6 +15,7 @@ from rtk_dynamic.reconstruction.metrics import soft_tissue
 from .body import filled
 from .spectrum import at_reference
 
+# All are chosen.
 FEWEST_VOXELS = 200
 UNEVEN = 0.15  # of its level: matter that departs by more is something else than the rest
 MOST_UNEVEN = 0.05  # of the object, for a bubble or a holder
@@ -27,7 +28,8 @@ def check_uniform(volume: Array, seen: Array, axis: int) -> Array:
     inside = ndimage.binary_erosion(filled(volume > level / 2, axis), iterations=2) & seen
     if np.count_nonzero(inside) < FEWEST_VOXELS:
         raise InputError("the scan shows too little matter to calibrate with; scan a cylinder of water, 15 cm or wider")
-    if (uneven := np.mean(np.abs(volume[inside] - level) > UNEVEN * level)) > MOST_UNEVEN:
+    uneven = np.mean(np.abs(volume[inside] - level) > UNEVEN * level)
+    if uneven > MOST_UNEVEN:
         raise InputError(f"the scan does not show a cylinder of water: {uneven:.0%} of the object is unlike the rest")
     return inside
 

@@ -17,12 +17,19 @@ def parsed(choice: Choice) -> tuple[str, ...] | None:
     """The effects that are named, in the order of EFFECTS. None stands for "auto"."""
     if choice is None:
         return None
-    given = choice.split(",") if isinstance(choice, str) else list(choice) if isinstance(choice, Iterable) else [choice]
+    if isinstance(choice, str):
+        given = choice.split(",")
+    elif isinstance(choice, Iterable):
+        given = list(choice)
+    else:
+        given = [choice]
     if not all(isinstance(name, str) for name in given):
         raise InputError(f"corrections must be auto, none or a list of names, not {choice!r}")
     names = [name.strip().lower() for name in given]
-    if names in (["auto"], ["none"]):
-        return None if names == ["auto"] else ()
+    if names == ["auto"]:
+        return None
+    if names == ["none"]:
+        return ()
     for name in names:
         if name not in EFFECTS:
             raise InputError(f"there is no correction {name!r}; give auto, none, or some of {', '.join(EFFECTS)}")
@@ -40,7 +47,8 @@ def chosen_effects(choice: Choice, beam: Beam | None, parallel: bool, turning: b
         return tuple(name for name in EFFECTS if not (parallel and name in ("scatter", "shading")))
     if named and not turning:
         raise InputError("corrections need a scan that turns about its object by 120° or more, in at least 12 views")
-    if (needy := [name for name in named if name in OF_THE_BEAM]) and (beam is None or beam.kv is None):
+    needy = [name for name in named if name in OF_THE_BEAM]
+    if needy and (beam is None or beam.kv is None):
         raise InputError(f"to correct {' and '.join(needy)}, the tube's voltage must be known; give --kv")
     if "shading" in named and "scatter" not in named:
         raise InputError("shading adjusts the correction of scatter, so name scatter too")

@@ -18,7 +18,7 @@ from rtk_dynamic.core.threads import in_slabs
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.interface import Backend
 
-from .body import bone_share, couch
+from .body import bone_fraction, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
 from .estimate import CALIBRATION, FIRST, Anchor, Estimate, Estimation, Round, on_frames, photon_share
@@ -98,7 +98,7 @@ class Correction:
         frames, rows, hardening = self._frames, self._rows, estimate.strengths["hardening"]
         scatter = on_frames(estimate.scatter, frames, self._orbit, estimate.missed)
         integrals, variances = (each[:, rows] for each in primary(frames, estimate.strengths, scatter))
-        bone = self._projected(bone_share(estimate.volume), estimate.grid) if hardening else lambda slab: None
+        bone = self._projected(bone_fraction(estimate.volume), estimate.grid) if hardening else lambda slab: None
         beside = None
         if frames.saturated.any():
             beside = self._projected(couch(estimate.volume, estimate.grid, self._orbit), estimate.grid)
@@ -112,7 +112,6 @@ class Correction:
 
         in_slabs(convert, integrals)
         usual, weights = usual_variance(integrals[::8, ::2, ::2], variances[::8, ::2, ::2]), variances
-
         pitch = pixel_size(self._geometry)
 
         def weigh(slab: slice) -> None:
@@ -123,7 +122,7 @@ class Correction:
 
         in_slabs(weigh, weights)
         scan = self._as_scan(integrals, weights)
-        window = (rows, self._columns)[:: -1 if self._turned else 1]
+        window = (self._columns, rows) if self._turned else (rows, self._columns)
         rays = rays_of(window, frames.saturated[:, rows], weights, usual if "weights" in self._effects else 0)
         record = record_of(self._effects, self._values, estimate, self._imager) | {"rays": rays}
         return replace(scan, facts={**scan.facts, "corrections": record})

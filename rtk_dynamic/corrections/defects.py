@@ -5,7 +5,13 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry, central_rays, projection_matrices
 
-SAMPLES = 24  # frames that are enough to judge the pixels by
+# All are chosen. Differences are those of line integrals.
+SAMPLES, FEWEST_SAMPLES = 24, 8  # frames that are enough to judge the pixels by, and the fewest that will do
+AIR = 0.02  # a pixel within this of 0 sees air
+LARGE_PATCH = 20  # constant pixels among 7 × 7: so many are an area without signal, and no defect
+STUCK, STUCK_SATURATED = 0.05, 0.5  # by which a constant pixel must differ from those around it
+ODD, MOST_FRAMES = 0.1, 0.75  # by which a pixel of wrong gain stands out, and in what fraction of the frames
+AXIS_COLUMNS = 2  # on either side of the rotation axis, in which a real object can stay put
 
 
 def sample_frames(count: int) -> Array:
@@ -19,7 +25,7 @@ def faulty_pixels(samples: Array, geometry: Geometry, saturated: Array | bool = 
     Anatomy moves across the panel as the gantry turns, and a fault does not. Only a marker on the axis of rotation
     stays put too, so the columns near the axis are not judged by their gain. `saturated` is of the first frame.
     """
-    if len(samples) < 8:
+    if len(samples) < FEWEST_SAMPLES:
         return np.zeros(samples.shape[1:], bool)
     return _stuck(samples, np.broadcast_to(saturated, samples.shape[1:])) | (_odd(samples) & ~_near_axis(geometry))
 
@@ -37,12 +43,12 @@ def repaired(projections: Array, geometry: Geometry, rows: slice = slice(None)) 
 
 def _stuck(samples: Array, saturated: Array) -> Array:
     constant, stuck = samples.min(0) == samples.max(0), np.zeros(samples.shape[1:], bool)
-    is_air = np.abs(samples[0]) < 0.02  # constant by right, in simulations without noise
-    rows, columns = np.nonzero(constant & (count_near(constant, 3) < 20) & (~is_air | saturated))
+    is_air = np.abs(samples[0]) < AIR  # constant by right, in simulations without noise
+    rows, columns = np.nonzero(constant & (count_near(constant, 3) < LARGE_PATCH) & (~is_air | saturated))
     if len(rows):
         around = np.array([squares_around(np.where(constant, np.nan, frame), rows, columns, 3) for frame in samples])
         excess = np.median(np.abs(np.nanmedian(around, 2) - samples[0, rows, columns]), 0)
-        stuck[rows, columns] = excess > np.where(saturated[rows, columns], 0.5, 0.05)
+        stuck[rows, columns] = excess > np.where(saturated[rows, columns], STUCK_SATURATED, STUCK)
     return stuck
 
 
@@ -52,9 +58,9 @@ def _odd(samples: Array) -> Array:
     for values in samples:
         padded = np.pad(values, 1, mode="reflect")
         others = [padded[i : i + len(values), j : j + values.shape[1]] for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
-        darker += values > np.maximum.reduce(others) + 0.1
-        brighter += values < np.minimum.reduce(others) - 0.1
-    return np.maximum(darker, brighter) >= 0.75 * len(samples)
+        darker += values > np.maximum.reduce(others) + ODD
+        brighter += values < np.minimum.reduce(others) - ODD
+    return np.maximum(darker, brighter) >= MOST_FRAMES * len(samples)
 
 
 def _near_axis(geometry: Geometry) -> Array:
@@ -63,7 +69,7 @@ def _near_axis(geometry: Geometry) -> Array:
     if (directions @ directions[0]).min() > 0:
         return np.ones(geometry.shape[1], bool)
     isocentre = projection_matrices(geometry)[:, :, 3]
-    return np.abs(np.arange(geometry.shape[1]) - np.median(isocentre[:, 0] / isocentre[:, 2])) <= 2
+    return np.abs(np.arange(geometry.shape[1]) - np.median(isocentre[:, 0] / isocentre[:, 2])) <= AXIS_COLUMNS
 
 
 def fill(values: Array, dead: Array) -> None:

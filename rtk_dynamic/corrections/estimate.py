@@ -21,22 +21,28 @@ from .shading import PATIENT, Missed, evened
 from .spectrum import at_reference, photons
 from .strengths import GLARE, LAG, Prior, Strengths, when_absent
 
-PASSES = 6
+# All are chosen.
+PASSES = 6  # of SART, for each coarse volume
 STRIPS = 32  # across the beam, each with a spectrum of its own
 KNOWN = 0.85  # of the cone's height on the axis; beyond it too few views see the volume
 MISSING = 0.3  # of the usual scatter: frames with less are not as a linac measures them
 SUSPECT = 0.65  # of the usual scatter: a fit that falls below is tried again from none
 SIGNIFICANT = 2.5  # standard deviations
+MOST_CUPPING = 1.6  # the largest factor by which scatter is taken to have lowered the first volume
+DARKEST = 5  # percent of the lit rays, which may be left with next to no primary beam
+WELL_SEEN = 0.9  # of the field of view's radius
+SCANNER_RAYS, LEAST_PHOTONS = 1e7, 0.25  # a scan of fewer rays gets fewer photons, down to this fraction
 
 
 class Round(NamedTuple):
-    """So many `photons` are followed, and what they give replaces a `share` of the earlier scatter."""
+    """So many `photons` are followed, and what they give replaces a `fraction` of the earlier scatter."""
 
     photons: int
-    share: float
+    fraction: float
     fits: int
 
 
+# Chosen as a balance of the transport's noise against its time.
 FIRST = (Round(150_000, 1, 0), Round(300_000, 0.6, 0), Round(900_000, 0.75, 1), Round(900_000, 0.5, 1))
 RENEWAL = (Round(1_200_000, 0.5, 0),)
 CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
@@ -44,7 +50,7 @@ CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
 
 def photon_share(rays: int) -> float:
     """A scan that is far smaller than a scanner's is a trial, and should be quick."""
-    return float(np.clip(rays / 1e7, 0.25, 1))
+    return float(np.clip(rays / SCANNER_RAYS, LEAST_PHOTONS, 1))
 
 
 Anchor = Callable[[Array, Array, Array], Equations]
@@ -67,7 +73,7 @@ class Estimate:
 class Estimation:
     """The strengths that have `priors` are fitted. `anchor` says what the uniform matter in the volume should be.
 
-    `transport` is the share of each round's photons that is followed; at 0 there is no scatter.
+    `transport` is the fraction of each round's photons that is followed; at 0 there is no scatter.
     """
 
     coarse: CoarseScan
@@ -79,17 +85,16 @@ class Estimation:
     def start(self, strengths: Strengths) -> Estimate:
         harmless = strengths | dict.fromkeys((*GLARE, *LAG), 0.0)
         volume = self.coarse.reconstructed(harmless, None, None, PASSES)
-        if self.transport:  # scatter has thinned the matter
-            volume *= np.clip(at_reference("water") / max(soft_tissue(volume), 1e-9), 1, 1.6)
+        if self.transport:  # scatter has lowered the attenuation
+            volume *= np.clip(at_reference("water") / max(soft_tissue(volume), 1e-9), 1, MOST_CUPPING)
         return Estimate(strengths, volume, self.coarse.grid)
 
     def improved(self, estimate: Estimate, plan: Round, seed: int) -> Estimate:
         if self.transport and (estimate.raw or estimate.strengths["scatter"]):
-            fresh, earlier = (
-                self._transported(estimate.volume, round(self.transport * plan.photons), seed),
-                estimate.scatter,
-            )
-            estimate = replace(estimate, scatter=fresh if earlier is None else earlier + plan.share * (fresh - earlier))
+            runs = self._transported(estimate.volume, round(self.transport * plan.photons), seed)
+            if estimate.scatter is not None:
+                runs = estimate.scatter + plan.fraction * (runs - estimate.scatter)
+            estimate = replace(estimate, scatter=runs)
         scatter = on_frames(estimate.scatter, self.coarse.frames, self.orbit)
         if not estimate.deviations:
             estimate = self._within_darkest_rays(estimate, scatter)
@@ -121,9 +126,8 @@ class Estimation:
     def _known_heights(self) -> tuple[float, float]:
         """Along the grid's axis that is nearest to the rotation's, in mm."""
         frames, direction = self.coarse.frames, np.sign(self.orbit.axis[np.abs(self.orbit.axis).argmax()])
-        heights = direction * np.array(
-            axial_range(cropped(frames.geometry, frames.lit_rows, slice(None)), self.orbit, 0)
-        )
+        lit = cropped(frames.geometry, frames.lit_rows, slice(None))
+        heights = direction * np.array(axial_range(lit, self.orbit, 0))
         low, high = np.sort(heights.mean() + KNOWN * (heights - heights.mean()))
         return low, high
 
@@ -131,15 +135,14 @@ class Estimation:
         """A mask of the voxels that all views see."""
         points, (low, high) = self.coarse.grid.points(), self._known_heights()
         heights = points[..., np.abs(self.orbit.axis).argmax()]
-        within = np.linalg.norm(np.cross(points, self.orbit.axis), axis=-1) < 0.9 * self.orbit.radius
+        within = np.linalg.norm(np.cross(points, self.orbit.axis), axis=-1) < WELL_SEEN * self.orbit.radius
         return within & (heights > low) & (heights < high)
 
     def _within_darkest_rays(self, estimate: Estimate, scatter: Array | None) -> Estimate:
         """The published strengths, lessened until the darkest rays keep a primary beam."""
         usual = {name: self.priors[name].usual for name in ("scatter", *GLARE, *LAG) if name in self.priors}
-        taken = 1 - np.percentile(
-            self.coarse.primary_share(estimate.strengths | usual, scatter)[:, self.coarse.frames.lit_rows], 5
-        )
+        primary = self.coarse.primary_fraction(estimate.strengths | usual, scatter)
+        taken = 1 - np.percentile(primary[:, self.coarse.frames.lit_rows], DARKEST)
         factor = MOST_SCATTER / max(taken, MOST_SCATTER)
         return replace(estimate, strengths=estimate.strengths | {name: factor * value for name, value in usual.items()})
 
@@ -147,8 +150,8 @@ class Estimation:
         """Frames without scatter were corrected or simulated, so every effect is absent unless they prove it."""
         fitted, scale = self._stepped(estimate), self.priors.get("scatter")
         # A calibration is of raw frames, and its round object could not tell weak scatter from glare and hardening.
-        in_doubt = estimate.raw and self.anchor is tissue_equation and scale is not None and scale.usual == 1
-        if not in_doubt or fitted.strengths["scatter"] > SUSPECT:
+        may_be_absent = estimate.raw and self.anchor is tissue_equation and scale is not None and scale.usual == 1
+        if not may_be_absent or fitted.strengths["scatter"] > SUSPECT:
             return fitted
         absent = {name: when_absent(prior).usual for name, prior in self.priors.items()}
         bare = replace(fitted, strengths=fitted.strengths | absent, raw=False)
@@ -165,7 +168,8 @@ class Estimation:
         priors = self.priors if estimate.raw else {name: when_absent(prior) for name, prior in self.priors.items()}
         found, deviations = best_strengths(equations, before, priors)
         if not estimate.raw:
-            found = {name: value * (abs(value) > SIGNIFICANT * deviations[name]) for name, value in found.items()}
+            proven = {name: value for name, value in found.items() if abs(value) > SIGNIFICANT * deviations[name]}
+            found = dict.fromkeys(found, 0.0) | proven
         step = np.array([found[name] - before[name] for name in self.priors], np.float32)
         volume = np.maximum(volume + np.tensordot(step, changes, 1), 0)
         return replace(estimate, strengths=before | found, deviations=deviations, volume=volume)

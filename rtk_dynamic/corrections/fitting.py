@@ -13,21 +13,25 @@ from rtk_dynamic.reconstruction.metrics import soft_tissue
 from .spectrum import at_reference
 from .strengths import Prior, Strengths
 
+# All are chosen.
 TAILS = 4  # the degrees of freedom of each prior, Student's, which gives way to strong evidence
 # Soft tissue lies between fat and muscle, at −100 and +50 HU.
 USUAL_TISSUE, TISSUE_DEVIATION = 0.99, 0.04
+# A water cylinder is held to 10 HU, and all its voxels together count as only so many measurements.
 WATER_DEVIATION, INDEPENDENT_VOXELS = 0.01, 100
+UNIFORM = 0.25  # of soft tissue's level: matter within this of it is taken for the same
+REWEIGHTINGS = 8  # least-squares fits, which approach the one with Student's priors
 
 
 class Equations(NamedTuple):
     """Residuals [equation] in units of their errors, and their derivatives [strength, equation]."""
 
     residual: Array
-    slopes: Array
+    derivatives: Array
 
 
 def joined(*parts: Equations) -> Equations:
-    return Equations(np.concatenate([part.residual for part in parts]), np.hstack([part.slopes for part in parts]))
+    return Equations(np.concatenate([part.residual for part in parts]), np.hstack([part.derivatives for part in parts]))
 
 
 def best_strengths(
@@ -35,13 +39,13 @@ def best_strengths(
 ) -> tuple[Strengths, Strengths]:
     """The most probable values of the strengths that have priors, and their standard deviations.
 
-    `equations` are linearised about `strengths`, with one row of slopes for each prior.
+    `equations` are linearised about `strengths`, with one row of derivatives for each prior.
     """
     now = np.array([strengths[name] for name in priors])
     usual, deviation, least, most = np.array([prior[1:] for prior in priors.values()]).T
-    data, triangle = np.linalg.qr(equations.slopes.T.astype(float))
+    data, triangle = np.linalg.qr(equations.derivatives.T.astype(float))
     wanted, found = triangle @ now - data.T @ equations.residual, now
-    for _ in range(8):
+    for _ in range(REWEIGHTINGS):
         width = np.sqrt((TAILS * deviation**2 + (found - usual) ** 2) / (TAILS + 1))
         system = np.vstack([triangle, np.diag(1 / width)])
         found = lsq_linear(system, np.append(wanted, usual / width), (least, most), "bvls").x
@@ -52,7 +56,7 @@ def best_strengths(
 def uniform_matter(volume: Array, seen: Array) -> Array:
     """A mask of the soft tissue, or water, that is `seen` and lies away from any edge."""
     level = soft_tissue(volume * seen)
-    return ndimage.binary_erosion((np.abs(volume - level) < 0.25 * level) & seen)
+    return ndimage.binary_erosion((np.abs(volume - level) < UNIFORM * level) & seen)
 
 
 def tissue_equation(volume: Array, changes: Array, uniform: Array) -> Equations:

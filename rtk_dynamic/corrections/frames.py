@@ -22,8 +22,9 @@ from .shadow import lit_lines
 from .spectrum import IN_TABLE, USUAL_FILTRATION
 from .strengths import Value
 
-PAIRS, PAIRED_PIXELS = 24, 6e6  # the least of successive frames in which noise and the field's edges are measured
 USUAL_FRAME_SECONDS = 0.18  # XVI's 5.5 frames a second, for scans without times
+# These are chosen.
+PAIRS, PAIRED_PIXELS = 24, 6e6  # the least of successive frames in which noise and the field's edges are measured
 OUTPUT_PIXELS = 64  # along each side of the panel
 NO_BOW_TIE = 4.0  # mm of aluminium from the middle to the edge, below which noise shows no filter
 
@@ -34,9 +35,8 @@ def measurement_of(
     """The measurement, the scan's columns that it holds, what was found, and warnings.
 
     Columns must run across the axis."""
-    firsts = np.unique(
-        np.linspace(0, len(scan) - 2, max(PAIRS, int(PAIRED_PIXELS / scan.projections[0].size))).astype(int)
-    )
+    pair_count = max(PAIRS, int(PAIRED_PIXELS / scan.projections[0].size))
+    firsts = np.unique(np.linspace(0, len(scan) - 2, pair_count).astype(int))
     pairs, geometry = scan.projections[np.add.outer(firsts, [0, 1])], scan.geometry
     rows, columns = (slice(0, count) for count in geometry.shape)
     dark = np.zeros(geometry.shape[0], bool)

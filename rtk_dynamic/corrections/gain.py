@@ -7,6 +7,7 @@ from scipy.sparse.linalg import spsolve
 from rtk_dynamic.core.arrays import Array
 
 WARMING_FRAMES = 88  # the time constant of one Elekta panel, from the citrus project's IGRT experiment
+# These two are chosen.
 SLOWEST = 0.1  # the squared second difference, of a pattern of size 1, below which it is left to breathing and gantry
 FEWEST_PIXELS = 16
 

@@ -7,7 +7,8 @@ from scipy import fft
 
 from rtk_dynamic.core.arrays import Array
 
-WIDTHS = (10.0, 30.0, 90.0)  # mm on the panel. A panel's own width is unknown, so its tail is a mixture of these.
+# In mm on the panel. A panel's own width is unknown, so its tail is a mixture of these, chosen to span the likely ones.
+WIDTHS = (10.0, 30.0, 90.0)
 
 
 def tail(shape: tuple[int, ...], pitch: Array, width: float) -> Array:
@@ -22,10 +23,12 @@ def tail(shape: tuple[int, ...], pitch: Array, width: float) -> Array:
     return np.sum([i * j * corner(down + i * pitch[0] / 2, across + j * pitch[1] / 2) for i, j in signs], 0)
 
 
-def glare(images: Array, pitch: Array, shares: Sequence[float]) -> Array:
-    """What the tails, one share for each of WIDTHS, add to images [frame, row, column] of `pitch` mm (row, column)."""
+def glare(images: Array, pitch: Array, fractions: Sequence[float]) -> Array:
+    """What the tails add to images [frame, row, column] of `pitch` mm (row, column). Each width has its fraction."""
     rows, columns = images.shape[1:]
     padded = (fft.next_fast_len(2 * rows), fft.next_fast_len(2 * columns))
-    spread = np.sum([share * tail(padded, pitch, width) for share, width in zip(shares, WIDTHS, strict=True)], 0)
+    spread = np.sum(
+        [fraction * tail(padded, pitch, width) for fraction, width in zip(fractions, WIDTHS, strict=True)], 0
+    )
     transfer = fft.rfft2(spread).real.astype(np.float32)
     return fft.irfft2(fft.rfft2(images, padded) * transfer, padded)[:, :rows, :columns]

@@ -8,8 +8,9 @@ from rtk_dynamic.core.arrays import Array
 
 from .spectrum import at_reference, signal_spectrum, table
 
+# Both are chosen.
 THICKEST = 500.0  # mm of water up to which the polynomials are fitted
-USUAL_BONE = 15.0  # mm of cortical bone about which its share is made linear
+USUAL_BONE = 15.0  # mm of cortical bone about which its effect is made linear
 
 
 def polychromatic(spectrum: Array, water: Array, bone: float = 0.0) -> Array:

@@ -18,21 +18,24 @@ from .lag import remove_lag
 from .spectrum import flood
 from .strengths import GLARE, LAG, Strengths
 
+# All are chosen.
 HAZE_PIXELS = 64  # along each side of the panel; glare and scatter hold no finer detail
 MOST_SCATTER = 0.95  # of a ray's signal; a primary below the rest is not believed
 FAINTEST = 1e-6  # of the signal in air
 DIMMEST_SHADOW = 2e-4  # of the signal in air
+SMALL_VARIANCE = 0.1  # of a line integral, up to which the logarithm's bias is taken to be half of it
+HARDENING_STEPS = 4  # of the fixed-point iteration that inverts the linearisation
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """Line integrals ln(flood / signal) [frame, row, column], with columns across the axis, and what is known of them.
 
-    `rows` and `columns` place the pixels as shares of the sides of `panel`, which binning leaves whole. For each
+    `rows` and `columns` place the pixels as fractions of the sides of `panel`, which binning leaves whole. For each
     column, `aluminium` is all filtration in mm, and `noise` the variance of a signal in air. `output` is ln of each
-    pulse's. `saturated` is the share of each pixel that is only known to be below `limit`; `integrals` hold a guess
-    there. The beam lights all columns, and the rows between the shares `lit`. Beyond the shares `penumbra` lies the
-    collimator's shadow. `one_count` is the least signal.
+    pulse's. `saturated` is the fraction of each pixel that is only known to be below `limit`; `integrals` hold a guess
+    there. The beam lights all columns, and the rows between the fractions `lit`. Beyond the fractions `penumbra` lies
+    the collimator's shadow. `one_count` is the least signal.
     """
 
     integrals: Array
@@ -113,13 +116,13 @@ def between(known: Array, wanted: Array) -> Array:
 def prompt_signal(frames: Measurement, strengths: Strengths) -> Array:
     """The signal [frame, row, column] of a steady tube on a panel without warming and lag."""
     panel = (strengths["gain"] + strengths["warming"] * warming(len(frames.output))).astype(np.float32)
-    signal, shares = np.empty_like(frames.integrals), [strengths[name] for name in LAG]
+    signal, fractions = np.empty_like(frames.integrals), [strengths[name] for name in LAG]
 
     def restore(rows: Array) -> None:
         part = signal[:, rows[0] : rows[-1] + 1]
         np.exp(-frames.integrals[:, rows[0] : rows[-1] + 1] - panel[:, None, None], out=part)
-        if any(shares):
-            remove_lag(part, shares, frames.frame_seconds)
+        if any(fractions):
+            remove_lag(part, fractions, frames.frame_seconds)
         part *= np.exp(-frames.output, dtype=np.float32)[:, None, None]
 
     in_parallel(restore, filter(len, np.array_split(np.arange(signal.shape[1]), thread_count())))
@@ -131,15 +134,15 @@ def haze(frames: Measurement, signal: Array, strengths: Strengths, scatter: Arra
 
     `scatter` is the transported signal at these places. The flood field had its glare too, which k gives back.
     """
-    coarse, shares = binned_projections(signal, frames.haze_bins), [strengths[name] for name in GLARE]
+    coarse, fractions = binned_projections(signal, frames.haze_bins), [strengths[name] for name in GLARE]
     empty = np.broadcast_to(frames.flood @ _resampling(len(frames.flood), frames.haze_bins[1]).T, coarse.shape[1:])
     empty = empty.astype(np.float32)
     steps = frames.geometry.row_step[0], frames.geometry.column_step[0]
     pitch = np.linalg.norm(steps, axis=1) * frames.haze_bins
     direct, added = empty, np.zeros_like(coarse)
-    if any(shares):
-        direct = empty - glare(empty[None], pitch, shares)[0]
-        in_slabs(lambda slab: np.divide(glare(coarse[slab] * empty, pitch, shares), direct, out=added[slab]), coarse)
+    if any(fractions):
+        direct = empty - glare(empty[None], pitch, fractions)[0]
+        in_slabs(lambda slab: np.divide(glare(coarse[slab] * empty, pitch, fractions), direct, out=added[slab]), coarse)
     if scatter is not None:
         rows, columns = (2 * places - 1 for places in frames.haze_places)
         shape = 1 + strengths["scatter_across"] * columns + strengths["scatter_along"] * rows[:, None]
@@ -170,7 +173,7 @@ def line_integrals(
     positive = floor * np.sqrt(np.sqrt(np.square(np.square(np.maximum(primary, 0) / floor)) + 1))
     measured = -np.log(positive)
     variance /= np.square(np.maximum(_local_mean(primary), floor))
-    measured -= np.minimum(variance, 0.1) / 2  # the mean of a noisy signal's logarithm is too low by this
+    measured -= np.minimum(variance, SMALL_VARIANCE) / 2  # the mean of a noisy signal's logarithm is too low by this
     if hardening:
         measured += np.float32(hardening) * (frames.linearisation(measured, bone) - measured)
     return measured, variance
@@ -178,8 +181,10 @@ def line_integrals(
 
 def hardened(frames: Measurement, integrals: Array, hardening: float, bone: Array) -> Array:
     """What the spectrum makes of line integrals at the reference energy."""
+    if not hardening:
+        return integrals
     measured = integrals
-    for _ in range(4 if hardening else 0):
+    for _ in range(HARDENING_STEPS):
         measured = integrals - np.float32(hardening) * (frames.linearisation(measured, bone) - measured)
     return measured
 

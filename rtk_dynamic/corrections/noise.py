@@ -18,12 +18,17 @@ BOW_TIE_AT = np.arange(0.0, 241, 20)  # mm from the central ray, at the isocentr
 # Between them it is taken to be a hyperbola, since a filter for a round body is round in its middle.
 _RISE = np.hypot(np.minimum(BOW_TIE_AT, 200), 60) - 60
 USUAL_BOW_TIE = 3.3 + 27 * _RISE / _RISE[-1]
+NORMAL_MEDIAN = 0.6745  # of |x|, for a standard normal x
+NORMAL_SPREAD = 3.61  # the upper quartile of |x| over the lower
+# The rest are chosen.
+WIDER = 1.1  # than that spread: what differs between frames is anatomy, not noise
 USUAL_PATIENT = 150.0  # mm of water, for the mean energy behind a patient
 FEWEST_SAMPLES = 50
 MEDIAN_ERROR = 3.5  # of ln variance from one sample, for a median of differences that overlap
-NORMAL_SPREAD = 3.61  # the upper quartile of |x| over the lower, for a normal x
-WIDER = 1.1  # than that: what differs between frames is anatomy, not noise
+MODEL_ERROR = 0.03  # of ln variance, however many the samples
 QUIETEST = 1e-8  # below this variance in air, noise is only that of rounding
+CLEAR = 0.9  # of the largest signal: a pixel that only now and then saturates has lost its upper tail
+WIGGLE, DEPARTURE = 0.3, 10  # mm by which a bow tie's curvature changes, and its rise is off, from point to point
 
 
 class Noise(NamedTuple):
@@ -47,13 +52,12 @@ def noise_by_column(pairs: Array, saturation: float) -> Noise:
     signal = np.exp(-np.clip(pairs, -5, 30))
     detail = np.diff(np.diff(signal[:, 1] - signal[:, 0], 2, 1), 2, 2) / np.sqrt(2 * 6 * 6)
     level = ndimage.uniform_filter(signal.mean(1), (1, 3, 3))[:, 1:-1, 1:-1]
-    # With a margin, since a pixel that only now and then saturates has lost its upper tail.
-    clear = ndimage.maximum_filter(signal.max(1), (1, 3, 3))[:, 1:-1, 1:-1] < 0.9 * np.exp(-saturation)
+    clear = ndimage.maximum_filter(signal.max(1), (1, 3, 3))[:, 1:-1, 1:-1] < CLEAR * np.exp(-saturation)
     sizes = np.abs(detail) / np.sqrt(np.maximum(level, 1e-12))
     counts, spreads = clear.sum((0, 1)), []
     for column in np.flatnonzero(counts >= FEWEST_SAMPLES):
         low, middle, high = np.percentile(sizes[..., column][clear[..., column]], [25, 50, 75])
-        found.variance[column + 1] = (middle / 0.6745) ** 2
+        found.variance[column + 1] = (middle / NORMAL_MEDIAN) ** 2
         spreads.append(high / max(low, 1e-30))
     if spreads and np.median(spreads) < WIDER * NORMAL_SPREAD:
         known = np.flatnonzero(found.variance > QUIETEST)
@@ -84,13 +88,13 @@ def fitted_bow_tie(noise: Noise, distances: Array, kv: float, filtration: float,
         return None
     thicknesses = np.linspace(-10, 120, 131)
     curve = np.log(relative_noise(kv, np.maximum(filtration + thicknesses, 0)))
-    measured, errors = np.log(noise.variance[known]), np.hypot(noise.error[known], 0.03)
+    measured, errors = np.log(noise.variance[known]), np.hypot(noise.error[known], MODEL_ERROR)
 
     def misfit(rises: Array) -> Array:
         profile = expected[0] + np.append(0, np.cumsum(rises))
         miss = measured - np.interp(thickness_at(distances[known], profile), thicknesses, curve)
-        # The profile's curvature changes by about 0.3 mm from point to point, also through the middle.
-        wiggles, departure = np.diff(rises, 2, prepend=-rises[0]) / 0.3, (rises - np.diff(expected)) / 10
+        wiggles = np.diff(rises, 2, prepend=-rises[0]) / WIGGLE  # also through the middle
+        departure = (rises - np.diff(expected)) / DEPARTURE
         return np.concatenate([(miss - np.average(miss, weights=errors**-2)) / errors, wiggles, departure])
 
     rises = least_squares(misfit, np.diff(expected) + 0.1, bounds=(0, 20), loss="soft_l1").x

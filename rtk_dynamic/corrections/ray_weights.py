@@ -5,22 +5,26 @@ from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
 
+# All are chosen.
 SATURATED = 0.5  # the weight of a guess within a saturated ray's bounds
 GRAZING, AT_THE_SKIN = 6.0, 0.05  # mm from a measured ray, and the weight of a guess that near
 STARVED = 0.25  # the variance of a line integral beyond which hardly a photon came through
 NOISY = 2.0  # times the usual variance behind the object, at which a ray counts half
 QUIET = 1e-4  # the variance below which the voxels' own error is the larger
+BEHIND = 0.25  # of the 95th percentile of the line integrals: a ray with more crosses the object
+OUT_OF_COUNTS = 6  # the least line integral that can be a single count's
 
 
 def usual_variance(integrals: Array, variances: Array) -> float:
     """The median over the rays that cross the object."""
-    behind = integrals > 0.25 * np.percentile(integrals, 95)
+    behind = integrals > BEHIND * np.percentile(integrals, 95)
     return float(np.median(variances[behind])) if behind.any() else 0.0
 
 
 def noise_weights(variances: Array, usual: float) -> Array:
     """w = 1 / (1 + σ² / σ₀²), the inverse of noise plus an error σ₀ that all rays share; 0 for starved rays."""
-    return (variances < STARVED) / (1 + variances / np.float32(max(NOISY * usual, QUIET)))
+    weights = 1 / (1 + variances / np.float32(max(NOISY * usual, QUIET)))
+    return np.where(variances < STARVED, weights, np.float32(0))
 
 
 def saturated_weights(clipped: Array, pitch: Array) -> Array:
@@ -32,4 +36,6 @@ def saturated_weights(clipped: Array, pitch: Array) -> Array:
 def darkest_signal(integrals: Array) -> float:
     """The signal of one count, if the darkest rays all have the same value and so have run out of counts; else 0."""
     most = integrals.max()
-    return float(np.exp(-most)) if most > 6 and np.count_nonzero(integrals == most) > len(integrals) else 0.0
+    if most > OUT_OF_COUNTS and np.count_nonzero(integrals == most) > len(integrals):
+        return float(np.exp(-most))
+    return 0.0

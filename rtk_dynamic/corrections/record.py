@@ -13,6 +13,7 @@ from .estimate import Estimate
 from .spectrum import REFERENCE_KEV, at_reference
 from .strengths import GROUPS, PRIORS, Value
 
+# Chosen; it changes only the record's wording.
 INFORMED = 0.8  # of a prior's deviation: a value that is known no better than this is still the assumption
 
 
@@ -30,7 +31,7 @@ def record_of(
         record |= {"energy_kev": REFERENCE_KEV, "water_per_mm": round(at_reference("water"), 6)}
     record["values"] = {name: _plain(value) for name, value in {**values, **strengths}.items()}
     if estimate.missed is not None:
-        record["values"]["shading"] = _plain(Value(rms(estimate.missed.shares), "fitted"))
+        record["values"]["shading"] = _plain(Value(rms(estimate.missed.fractions), "fitted"))
     return record
 
 

@@ -8,7 +8,7 @@ from rtk_dynamic.core.arrays import Array
 
 from .defects import count_near
 
-WATER, BODY_RADIUS = 0.019, 150  # per mm, and mm
+WATER, BODY_RADIUS = 0.019, 150  # per mm near 70 keV; and mm, chosen as a trunk's
 ROUNDING = 1e-6  # of a line integral in single precision
 
 

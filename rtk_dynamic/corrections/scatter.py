@@ -10,6 +10,7 @@ from rtk_dynamic.core.orbit import FULL_TURN, Orbit
 from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.corrections.transport.photons import scattered_signal
 
+# All are chosen: scatter is smooth, on the panel and in angle.
 CELLS = 16  # along each side of the panel
 DEGREES = 7.5  # between two views that are simulated
 # Of Whittaker's smoother, on third differences. They keep the waves that are longer than about seven cells or views.
@@ -18,9 +19,10 @@ STIFFNESS = (2.0, 4.0, 2.0)
 
 def node_angles(orbit: Orbit) -> tuple[Array, bool]:
     """The angles at which scatter is simulated, and whether they go all round."""
-    if whole := orbit.arc >= FULL_TURN:
-        return np.radians(np.arange(0, 360, DEGREES)), whole
-    return np.linspace(orbit.angles.min(), orbit.angles.max(), max(round(np.degrees(orbit.arc) / DEGREES), 4)), whole
+    if orbit.arc >= FULL_TURN:
+        return np.radians(np.arange(0, 360, DEGREES)), True
+    count = max(round(np.degrees(orbit.arc) / DEGREES), 4)
+    return np.linspace(orbit.angles.min(), orbit.angles.max(), count), False
 
 
 def simulate(
@@ -50,7 +52,7 @@ def _smoothed(values: Array, periodic: bool) -> Array:
 
 
 def interpolated(nodes: Array, orbit: Orbit, rows: Array, columns: Array) -> Array:
-    """The scatter [frame, row, column] at places on the panel, which are shares of its sides."""
+    """The scatter [frame, row, column] at places on the panel, which are fractions of its sides."""
     angles, whole = node_angles(orbit)
     if whole:
         closed = np.vstack([np.eye(len(angles)), np.eye(1, len(angles))])

@@ -17,35 +17,37 @@ from .body import filled
 from .measurement import between
 from .spectrum import at_reference
 
+# All are chosen. Those of fat and lean tissue are assumptions about anatomy, not measurements of many patients.
 SOFT = (0.6, 1.3)  # of water: what lies between is soft tissue, however it is shaded
 PATIENT = (0.85, 1.06)  # of water: uniform matter whose median lies beyond is something else than tissue
 FAT, LEAN = 0.9, 1.05  # of water: −100 and +50 HU
-LEAN_BY_DEPTH = ((15, 50), (0.35, 0.85))  # mm below the skin, and the share of soft tissue that is lean there
+LEAN_BY_DEPTH = ((15, 50), (0.35, 0.85))  # mm below the skin, and the fraction of soft tissue that is lean there
 SHADING = 0.15  # of water: how wrong a voxel may be, when it is told for fat or lean
 BROAD = 1.0  # coarse voxels, over which tissue is averaged
 PIXELS, DEGREES = 1.2, 2.0  # over which the error of the scatter is smooth, on coarse frames
 SCATTER_ERROR = 0.1  # of the transported scatter
 ORGANS = 0.1  # what organs add to a line integral through even tissue: 50 HU over 10 cm
+LITTLE_TISSUE = 0.05  # the fraction of soft tissue around a voxel at which half of its shading is believed
 
 
 class Missed(NamedTuple):
-    """`shares` of the transported scatter [frame, row, column], at places that are shares of the panel's sides."""
+    """`fractions` of the transported scatter [frame, row, column], at places from 0 to 1 along the panel's sides."""
 
-    shares: Array
+    fractions: Array
     rows: Array
     columns: Array
 
     def at(self, rows: Array, columns: Array) -> Array:
-        return between(self.rows, rows) @ self.shares @ between(self.columns, columns).T
+        return between(self.rows, rows) @ self.fractions @ between(self.columns, columns).T
 
 
 def evened(volume: Array, grid: Grid) -> Array:
     """A coarse volume whose soft tissue has everywhere the local mean of `likely_tissue`."""
     density = volume / np.float32(at_reference("water"))
     soft = (ndimage.minimum_filter(density, 3) > SOFT[0]) & (density < SOFT[1])
-    share = ndimage.gaussian_filter(soft.astype(np.float32), BROAD)
+    fraction = ndimage.gaussian_filter(soft.astype(np.float32), BROAD)
     excess = density - likely_tissue(density, depths(density, grid))
-    shading = ndimage.gaussian_filter(soft * excess, BROAD) / (share + 0.05)
+    shading = ndimage.gaussian_filter(soft * excess, BROAD) / (fraction + LITTLE_TISSUE)
     return (volume * (1 - shading / np.maximum(density, 1))).astype(np.float32)
 
 
@@ -63,7 +65,7 @@ def depths(density: Array, grid: Grid) -> Array:
     return ndimage.distance_transform_edt(np.any([filled(body, axis) for axis in range(3)], 0), grid.spacing[::-1])
 
 
-def missed_share(excess: Array, ratio: Array, measured: Array, degrees: float) -> Array:
+def missed_fraction(excess: Array, ratio: Array, measured: Array, degrees: float) -> Array:
     """The smooth g that minimises Σ (excess − g × ratio)² / ORGANS² + g² / SCATTER_ERROR², over the `measured` rays.
 
     `excess` is the primary signal that the evened volume does not account for, and `ratio` the scatter, both over that

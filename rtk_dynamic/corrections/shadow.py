@@ -4,6 +4,7 @@ import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 
+# All are chosen.
 EDGE = 0.7  # the least rise of the line integral that the brightest rays show at the edge of the field
 PENUMBRA = 0.1  # of the steepest rise between two lines: an edge lasts while it rises by more
 WIDEST = 30.0  # mm on the panel, of the penumbra with the panel's flex
@@ -19,14 +20,15 @@ def lit_lines(samples: Array, pitch: float, expected: bool = False) -> tuple[sli
     count, least = samples.shape[1], EDGE / (2 if expected else 1)
     dark = np.zeros(count, bool)
     first, end = 0, count
-    for from_end in (False, True):
-        # A dead border may lie beyond the collimator's shadow, so there can be a second edge.
-        while edge := _edge(samples[:, first:end][:, :: -1 if from_end else 1], pitch, least):
-            unlit, partly = edge
-            if from_end:
-                dark[end - unlit : end], end = True, end - partly
-            else:
-                dark[first : first + unlit], first = True, first + partly
+    # A dead border may lie beyond the collimator's shadow, so either end can have a second edge.
+    while edge := _edge(samples[:, first:end], pitch, least):
+        unlit, partly = edge
+        dark[first : first + unlit] = True
+        first += partly
+    while edge := _edge(np.flip(samples[:, first:end], 1), pitch, least):
+        unlit, partly = edge
+        dark[end - unlit : end] = True
+        end -= partly
     return slice(first, end), dark
 
 
@@ -40,10 +42,11 @@ def _edge(samples: Array, pitch: float, least: float) -> tuple[int, int] | None:
         first -= 1
     while last + 1 < len(falls) and falls[last + 1] > PENUMBRA * falls[steepest]:
         last += 1
-    margin = int(last > first)
+    margin = 1 if last > first else 0
     unlit, partly = max(first + 1 - margin, 1), last + 1 + margin
     if partly > samples.shape[1] - NARROWEST or (last - first) * pitch > WIDEST:
         return None
     outside, inside = samples[:, :unlit], samples[:, partly]
     everywhere = np.percentile(outside[:, -1] - inside, 20) > least / 10
-    return (unlit, partly) if everywhere and np.percentile(outside, 2) > np.percentile(inside, 2) + least else None
+    nothing_bright = np.percentile(outside, 2) > np.percentile(inside, 2) + least
+    return (unlit, partly) if everywhere and nothing_bright else None

@@ -10,8 +10,8 @@ from rtk_dynamic.core.arrays import Array, linear_weights
 
 REFERENCE_KEV = 70.0  # corrected volumes are attenuation at this energy, where CT numbers are those of a 120 kV scan
 IN_TABLE = 1.0  # mm of aluminium that the table's spectra have passed
-USUAL_FILTRATION = 7.86  # mm of aluminium, which give XVI's half-value layer of 7.04 mm at 120 kV
-SCINTILLATOR_MM = 0.6  # of caesium iodide, usual in linacs' panels
+USUAL_FILTRATION = 7.86  # mm of aluminium, which give XVI's half-value layer at 120 kV: 7.04 mm (the citrus project)
+SCINTILLATOR_MM = 0.6  # of caesium iodide, assumed as usual in linacs' panels
 
 
 @cache
@@ -41,7 +41,7 @@ def panel_response(cosine: ArrayLike = 1.0) -> Array:
 
 
 def signal_spectrum(kv: float, aluminium: ArrayLike) -> Array:
-    """Each energy's share [..., energy] of the flood field."""
+    """Each energy's fraction [..., energy] of the flood field."""
     signal = photons(kv, aluminium) * panel_response()
     return signal / signal.sum(-1, keepdims=True)
 

@@ -1,15 +1,16 @@
-"""Lung thins as it inflates: its density follows the Jacobian det(I + ∇u) ≈ 1 + div u."""
+"""Density correction: lung loses density as it inflates, with the Jacobian det(I + ∇u) ≈ 1 + div u."""
 
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array, along
 from rtk_dynamic.core.grid import Grid
 
-# Shares of soft tissue's attenuation. Below the first, matter is all lung; above the second (fat), none of it is.
+# Fractions of soft tissue's attenuation. Below the first, matter is all lung; above the second, none of it is.
+# Chosen to lie between inflated lung and fat, at about −500 and −150 HU; no tuning is recorded.
 LUNG, FAT = 0.5, 0.85
 
 
-def lung_share(attenuation: Array, tissue: float) -> Array:
+def lung_fraction(attenuation: Array, tissue: float) -> Array:
     """How far matter of this attenuation changes its density with its volume, from 0 to 1."""
     return np.clip((FAT - attenuation / tissue) / (FAT - LUNG), 0, 1)
 

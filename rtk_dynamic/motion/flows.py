@@ -12,14 +12,15 @@ from rtk_dynamic.core.threads import in_parallel
 from .from_fields import principal_motion
 from .model import Motion, interpolate, invert, nodal_field
 
+# All are chosen; no tuning is recorded.
 MOMENTS = 9  # at which a motion is computed; between them it is a polynomial, good for more than half a revolution
-STRAIN_A_STEP = 0.3
+STRAIN_A_STEP, MOST_STEPS = 0.3, 32  # of the Runge-Kutta integration
 
 
 def carried(velocity: Array, control_grid: Grid, duration: float) -> Array:
     """How far a velocity field [xyz, z, y, x] carries each node in some time, by Runge-Kutta steps of dx/dt = v(x)."""
     rates = [np.abs(np.diff(velocity, axis=3 - k)).max(initial=0) / control_grid.spacing[k] for k in range(3)]
-    steps = int(np.ceil(abs(duration) * max(rates) / STRAIN_A_STEP).clip(1, 32))
+    steps = int(np.ceil(abs(duration) * max(rates) / STRAIN_A_STEP).clip(1, MOST_STEPS))
     x = nodes = control_grid.points().reshape(-1, 3)
     for _ in range(steps):
         h = duration / steps
@@ -62,8 +63,8 @@ def in_powers(motion: Motion, clock: Array, count: int) -> Motion:
     """The nearest motion whose amplitudes span t, t², ... less their means, each with a root mean square of 1."""
     powers = (clock[:, None] / np.abs(clock).max()) ** np.arange(count + 1)
     amplitudes = np.linalg.qr(powers)[0][:, 1:] * np.sqrt(len(clock))
-    shares = amplitudes.T @ motion.amplitudes / len(clock)
-    return Motion(motion.control_grid, np.tensordot(shares, motion.modes, 1), amplitudes)
+    mixing = amplitudes.T @ motion.amplitudes / len(clock)
+    return Motion(motion.control_grid, np.tensordot(mixing, motion.modes, 1), amplitudes)
 
 
 def _polynomial(

@@ -1,4 +1,4 @@
-"""A `Motion` from plain arrays: displacement fields, RTK's cyclic phases, or one affine transform a frame.
+"""A `Motion` from plain arrays: displacement vector fields (DVFs), RTK's cyclic phases, or affine transforms.
 
 `direction` says which way they point. "from-reference" leads from a point of the reference volume to its place in the
 frame, as RTK's fields do. "to-reference" leads back, as `Motion` does, and as a field that `itk.WarpImageFilter` takes
@@ -16,13 +16,33 @@ from rtk_dynamic.core.threads import in_parallel
 from .model import Motion, interpolate, invert, still
 
 DIRECTIONS = ("from-reference", "to-reference")
-TOLERANCE = 0.01  # of a control grid spacing or of 1 mm, whichever is less: what may be lost at a node to save modes
-INVERSE_SPACING, INVERSE_NODES = 4.0, 64  # a coarse control grid is refined to this many mm, or nodes along an axis
+# These are chosen; no tuning is recorded.
+TOLERANCE = 0.01  # what may be lost at a node to save modes: this fraction of 1 mm, or of the node spacing if less
+INVERSE_SPACING, INVERSE_NODES = 4.0, 64  # a coarse DVF is inverted on nodes this many mm apart, or this many an axis
+MOST_FOLDED = 0.05  # the fraction of nodes at which the inverse may miss by more than their spacing
 FAR = 1000.0  # mm from the isocentre within which an affine motion holds by default
 
 
 def motion_from_fields(fields: ArrayLike, grid: Grid, *, direction: str = "from-reference") -> Motion:
-    """The motion of one field for each frame, [frame, z, y, x, xyz] in mm on `grid`."""
+    """The motion of one displacement vector field (DVF) for each frame.
+
+    Args:
+        fields: Displacements [frame, z, y, x, xyz] in mm.
+        grid: The grid of each field.
+        direction: "from-reference" if the vectors lead from the reference volume to the frame, as RTK's do;
+            "to-reference" if they lead back, as those of `Motion.field` do.
+
+    Returns:
+        The motion, in the fewest modes that hold it to 0.01 mm or better.
+
+    Examples:
+        >>> grid = rtk_dynamic.Grid(4, 10)
+        >>> fields = np.zeros((2, *grid.shape, 3))
+        >>> fields[1, ..., 2] = 5  # in frame 1, all has moved by 5 mm along z
+        >>> motion = rtk_dynamic.motion_from_fields(fields, grid)
+        >>> motion.from_reference([[1, 1, 1]], frame=1).round(2).tolist()
+        [[1.0, 1.0, 6.0]]
+    """
     nodal = _nodal(fields, grid)
     if _inverts(direction):
         grid, nodal = inverse_fields(nodal, grid, np.eye(len(nodal)))
@@ -32,9 +52,28 @@ def motion_from_fields(fields: ArrayLike, grid: Grid, *, direction: str = "from-
 def motion_from_phases(
     fields: ArrayLike, grid: Grid, phases: ArrayLike, *, direction: str = "from-reference"
 ) -> Motion:
-    """The motion of a cycle of n fields [phase, z, y, x, xyz] in mm on `grid`, and of one phase for each frame.
+    """The motion of a cycle of displacement vector fields (DVFs), and of one phase for each frame.
 
-    As in `rtkfdk --dvf --signal`, field k holds at the phase k / n, the field is linear in between, and 1 is 0 again.
+    As in `rtkfdk --dvf --signal`, field k of n holds at the phase k / n, the field is linear in between, and 1 is 0
+    again.
+
+    Args:
+        fields: Displacements [phase, z, y, x, xyz] in mm.
+        grid: The grid of each field.
+        phases: The phase of each frame, from 0 to 1.
+        direction: "from-reference" if the vectors lead from the reference volume to the frame, as RTK's do;
+            "to-reference" if they lead back, as those of `Motion.field` do.
+
+    Returns:
+        The motion, with one frame for each of `phases`.
+
+    Examples:
+        >>> grid = rtk_dynamic.Grid(4, 10)
+        >>> cycle = np.zeros((2, *grid.shape, 3))
+        >>> cycle[1, ..., 2] = 8  # at the phase 0.5
+        >>> motion = rtk_dynamic.motion_from_phases(cycle, grid, phases=[0, 0.25, 0.5])
+        >>> motion.track([[1, 1, 1]], frame=0)[:, 0, 2].round(2).tolist()
+        [1.0, 5.0, 9.0]
     """
     nodal, cycle = _nodal(fields, grid), frozen(phases, "phases", (None,))
     outside = (cycle < 0) | (cycle > 1)
@@ -51,9 +90,24 @@ def motion_from_phases(
 def motion_from_transforms(
     matrices: ArrayLike, *, direction: str = "from-reference", bounds: ArrayLike | None = None
 ) -> Motion:
-    """The motion of one affine map x ↦ A x + b for each frame, as [A | b] in mm: [frame, 3, 4] or [frame, 4, 4].
+    """The motion of one affine map x ↦ A x + b for each frame.
 
-    It is exact within the box `bounds` [2, xyz], by default a metre to every side of the isocentre.
+    Args:
+        matrices: [A | b] with b in mm, as [frame, 3, 4] or [frame, 4, 4].
+        direction: "from-reference" if the maps lead from the reference volume to the frame; "to-reference" if they
+            lead back, as the transforms that ITK resamples with do.
+        bounds: The box [2, xyz] in mm within which the motion is exact. By default it reaches a metre to every side
+            of the isocentre.
+
+    Returns:
+        The motion, on the eight corners of the box.
+
+    Examples:
+        >>> matrices = np.tile(np.eye(4), (2, 1, 1))
+        >>> matrices[1, :3, 3] = [3, 0, -2]
+        >>> motion = rtk_dynamic.motion_from_transforms(matrices)
+        >>> motion.from_reference([[10, 10, 10]], frame=1).round(2).tolist()
+        [[13.0, 10.0, 8.0]]
     """
     given = frozen(matrices, "transforms", (None, None, 4))
     if not len(given) or given.shape[1] not in (3, 4) or not np.allclose(given[:, 3:], [0, 0, 0, 1]):
@@ -90,7 +144,8 @@ def inverse_fields(fields: Array, grid: Grid, mixtures: Array) -> tuple[Grid, Ar
     split = np.clip(np.ceil(spacing / INVERSE_SPACING), 1, np.maximum(INVERSE_NODES // size, 1))
     # The inverse lives in the frames, where matter may have left the grid.
     faces = [np.abs(np.take(fields[:, k], [0, -1], 3 - k)).max() for k in range(3)]
-    rim = np.minimum(np.ceil(faces * split / spacing), INVERSE_NODES // 4) * (size > 1)
+    rim = np.minimum(np.ceil(faces * split / spacing), INVERSE_NODES // 4)
+    rim[size == 1] = 0
     control_grid = Grid((size - 1) * split + 1 + 2 * rim, spacing / split, grid.origin - rim * spacing / split)
     nodes, tolerance = control_grid.points().reshape(-1, 3), TOLERANCE * min(1.0, *control_grid.spacing)
 
@@ -98,7 +153,7 @@ def inverse_fields(fields: Array, grid: Grid, mixtures: Array) -> tuple[Grid, Ar
         field = np.tensordot(mixture.astype(np.float32), fields, 1)
         found = invert(field, grid, nodes, tolerance / 2)
         miss = np.linalg.norm(found + interpolate(field, grid, found) - nodes, axis=1)
-        if np.mean(miss > max(control_grid.spacing)) > 0.05:
+        if np.mean(miss > max(control_grid.spacing)) > MOST_FOLDED:
             raise InputError("a displacement field folds so much that it has no inverse; are its vectors in mm?")
         return (found - nodes).T.reshape(3, *control_grid.shape).astype(np.float32)
 
@@ -123,9 +178,11 @@ def principal_motion(
     gram = sum(part.astype(float) @ part.T.astype(float) for part in np.array_split(flat[:, counted], len(parts), 1))
     in_time, triangle = np.linalg.qr(weights)
     turn = np.linalg.eigh(triangle @ gram @ triangle.T)[1][:, ::-1]
-    amplitudes, mixing = in_time @ turn * np.sqrt(len(weights)), turn.T @ triangle / np.sqrt(len(weights))
+    amplitudes = in_time @ turn * np.sqrt(len(weights))
+    mixing = turn.T @ triangle / np.sqrt(len(weights))
     modes = np.hstack([(mixing @ part).astype(np.float32) for part in parts])
-    left_out = np.cumsum((np.abs(amplitudes) * np.abs(modes[:, counted]).max(1))[:, ::-1], 1).max(0)[::-1]
+    reaches = np.abs(amplitudes) * np.abs(modes[:, counted]).max(1)  # [frame, mode]: the farthest that a node is moved
+    left_out = np.cumsum(reaches[:, ::-1], 1).max(0)[::-1]  # at most, by dropping a mode and all after it
     count = int(np.sum(left_out > tolerance))
     if not count:
         return still(len(weights))

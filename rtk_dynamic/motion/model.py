@@ -13,11 +13,23 @@ from rtk_dynamic.core.grid import Grid, resample
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """u(x, t) = Σ_j amplitudes[t, j] × modes[j](x), such that frame t shows the reference volume at x + u(x, t).
+    """A displacement vector field (DVF) for every frame: u(x, t) = Σ_j amplitudes[t, j] × modes[j](x).
 
-    `modes` is [mode, xyz, z, y, x] in mm on the nodes of `control_grid`: trilinear between them, constant beyond them.
-    `amplitudes` is [frame, mode]. `names` has a word for each mode.
-    If `tissue` is the attenuation of soft tissue per mm, lung changes its density with its volume; at 0 it does not.
+    Frame t shows the reference volume at x + u(x, t), so u leads from the frame to the reference.
+
+    Attributes:
+        lattice: The control grid, on whose nodes the modes are given. `control_grid` is the same.
+        modes: Fields [mode, xyz, z, y, x] in mm: trilinear between the nodes, and constant beyond them.
+        amplitudes: The weight of each mode in each frame, [frame, mode].
+        names: A word for each mode; by default "mode0", "mode1" and so on.
+        tissue: The attenuation of soft tissue per mm, for the density correction: lung then changes its density with
+            its volume. At 0 it does not.
+
+    Examples:
+        >>> along_z = np.reshape([0, 0, 1], (1, 3, 1, 1, 1))  # one mode, on a single node
+        >>> motion = rtk_dynamic.Motion(rtk_dynamic.Grid(1, 1), along_z, amplitudes=[[0], [2], [5]])
+        >>> motion.to_reference([[0, 0, 0]], frame=2).tolist()
+        [[0.0, 0.0, 5.0]]
     """
 
     lattice: Grid
@@ -40,27 +52,77 @@ class Motion:
 
     @property
     def control_grid(self) -> Grid:
-        """The nodes on which the modes are given: `lattice`, by the name that the field has for it."""
+        """The nodes on which the modes are given; another name for `lattice`."""
         return self.lattice
 
     def __len__(self) -> int:
         return len(self.amplitudes)
 
     def field(self, frame: int, grid: Grid) -> Array:
-        """u at one frame on a grid, [z, y, x, xyz] in mm."""
+        """The DVF u of one frame.
+
+        Args:
+            frame: The frame's number, from 0.
+            grid: Where in that frame u is wanted.
+
+        Returns:
+            Vectors [z, y, x, xyz] in mm that lead to the reference. `motion_from_fields` takes them with
+            `direction="to-reference"`.
+
+        Examples:
+            >>> result.motion.field(10, rtk_dynamic.Grid((5, 4, 2), 20)).shape
+            (2, 4, 5, 3)
+        """
         return np.moveaxis(resample(nodal_field(self, frame), self.control_grid, grid), 0, -1)
 
     def to_reference(self, points: ArrayLike, frame: int) -> Array:
-        """Where points [point, xyz] of a frame lie in the reference state: x + u(x), in mm."""
+        """Where points of a frame lie in the reference state.
+
+        Args:
+            points: Positions x in the frame, [point, xyz] in mm.
+            frame: The frame's number, from 0.
+
+        Returns:
+            x + u(x), [point, xyz] in mm.
+
+        Examples:
+            >>> result.motion.to_reference([[-70, -40, 0], [70, -40, 0]], frame=10).shape
+            (2, 3)
+        """
         start = frozen(points, "points", (None, 3))
         return start + interpolate(nodal_field(self, frame), self.control_grid, start)
 
     def from_reference(self, points: ArrayLike, frame: int) -> Array:
-        """Where points [point, xyz] of the reference state lie in a frame: the x that solves x + u(x) = point."""
+        """Where points of the reference state lie in a frame.
+
+        Args:
+            points: Positions in the reference state, [point, xyz] in mm.
+            frame: The frame's number, from 0.
+
+        Returns:
+            The x that solve x + u(x) = point, [point, xyz] in mm. Where the motion folds, the nearest miss.
+
+        Examples:
+            >>> moved = result.motion.from_reference([[-70, -40, 5]], frame=10)
+            >>> result.motion.to_reference(moved, frame=10).round(2).tolist()
+            [[-70.0, -40.0, 5.0]]
+        """
         return invert(nodal_field(self, frame), self.control_grid, frozen(points, "points", (None, 3)))
 
     def track(self, points: ArrayLike, frame: int) -> Array:
-        """Where points [point, xyz] of one frame lie in every frame, [frame, point, xyz] in mm."""
+        """Where points of one frame lie in every frame.
+
+        Args:
+            points: Positions [point, xyz] in mm.
+            frame: The number of the frame in which they lie there, from 0.
+
+        Returns:
+            Positions [frame, point, xyz] in mm.
+
+        Examples:
+            >>> result.motion.track([[-70, -40, 0]], frame=0).shape
+            (48, 1, 3)
+        """
         reference = self.to_reference(points, frame)
         return np.array([self.from_reference(reference, other) for other in range(len(self))])
 
@@ -78,11 +140,12 @@ def nodal_field(motion: Motion, frame: int) -> Array:
 
 
 def cropped(motion: Motion, bounds: Array) -> Motion:
-    """The motion on fewer nodes; within a box [2, xyz] it and its slopes stay the same."""
+    """The motion on fewer nodes; within a box [2, xyz] it and its gradient stay the same."""
     control_grid = motion.control_grid
     top = np.subtract(control_grid.size, 1)
     index = control_grid.index(bounds).clip(0, top)
-    first, last = np.maximum(np.floor(index[0]) - 1, 0).astype(int), np.minimum(np.ceil(index[1]) + 1, top).astype(int)
+    first = np.maximum(np.floor(index[0]) - 1, 0).astype(int)
+    last = np.minimum(np.ceil(index[1]) + 1, top).astype(int)
     x, y, z = (slice(low, high + 1) for low, high in zip(first, last, strict=True))
     part = Grid(last - first + 1, control_grid.spacing, control_grid.origin + first * control_grid.spacing)
     return replace(motion, lattice=part, modes=motion.modes[..., z, y, x].copy())
@@ -110,7 +173,8 @@ def invert(field: Array, control_grid: Grid, targets: Array, tolerance: float = 
         shrink = np.linalg.norm(trial_miss, axis=1) / distance[open_]
         better = shrink < 1
         points[open_[better]], miss[open_[better]] = trial[better], trial_miss[better]
-        step[open_[shrink > 1 - step[open_] / 8]] /= 2
+        too_little = shrink > 1 - step[open_] / 8
+        step[open_[too_little]] /= 2
     # They also stall where matter has turned by about a right angle or more, which Newton's method does not mind.
     open_ = np.flatnonzero(np.linalg.norm(miss, axis=1) > tolerance)
     if len(open_):
@@ -123,9 +187,10 @@ def invert(field: Array, control_grid: Grid, targets: Array, tolerance: float = 
 def _newton(field: Array, control_grid: Grid, targets: Array) -> Array:
     points, h = np.array(targets, float), min(control_grid.spacing) / 100
     for _ in range(5):
-        here, *beside = (interpolate(field, control_grid, points + offset) for offset in h * np.eye(4, 3, -1))
-        slopes = np.eye(3) + (np.stack(beside, 2) - here[..., None]) / h
-        points -= (np.linalg.pinv(slopes, 1e-6) @ (points + here - targets)[..., None])[..., 0]
+        here = interpolate(field, control_grid, points)
+        beside = [interpolate(field, control_grid, points + offset) for offset in h * np.eye(3)]
+        jacobians = np.eye(3) + (np.stack(beside, 2) - here[..., None]) / h
+        points -= (np.linalg.pinv(jacobians, 1e-6) @ (points + here - targets)[..., None])[..., 0]
     return points
 
 

@@ -8,6 +8,8 @@ from scipy import ndimage
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 
+SLOPE_SMOOTHING = 1 / 16  # of a cycle, as a Gaussian's standard deviation. Chosen; no tuning is recorded.
+
 # Each takes the gantry angles in radians and the standardised signal.
 LIBRARY: dict[str, Callable[[Array, Array], Array]] = {
     "constant": lambda angles, signal: np.ones_like(angles),
@@ -28,7 +30,8 @@ def period(signal: Array) -> float:
 
 def slope(signal: Array) -> Array:
     """The signal's rate of change for each frame, smoothed over a small part of a cycle."""
-    return ndimage.gaussian_filter1d(np.gradient(signal), np.clip(period(signal), 2, len(signal)) / 16, mode="nearest")
+    cycle = np.clip(period(signal), 2, len(signal))
+    return ndimage.gaussian_filter1d(np.gradient(signal), SLOPE_SMOOTHING * cycle, mode="nearest")
 
 
 def standardised(values: Array) -> Array:

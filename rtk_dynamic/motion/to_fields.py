@@ -1,4 +1,4 @@
-"""A `Motion` as plain displacement fields, in either of the directions that `from_fields` describes."""
+"""A `Motion` as plain displacement vector fields (DVFs), in either of the directions that `from_fields` describes."""
 
 import numpy as np
 

@@ -12,7 +12,9 @@ from rtk_dynamic.core.threads import in_parallel
 from .density import difference_matrix
 from .model import Motion, nodal_field
 
-LEAST_JACOBIAN = 0.2
+# Both are chosen; no tuning is recorded.
+LEAST_JACOBIAN = 0.2  # a fivefold change of volume, far beyond a breath's
+ATTEMPTS = 30
 
 
 def jacobian(field: Array, control_grid: Grid) -> Array:
@@ -38,12 +40,11 @@ def least_jacobian(motion: Motion) -> Array:
 
 def unfolded(motion: Motion) -> Motion:
     """The motion, smoothed around the places where it squeezes matter to less than LEAST_JACOBIAN."""
-    for attempt in range(30):
+    for attempt in range(ATTEMPTS):
         tight = least_jacobian(motion) < LEAST_JACOBIAN
         if not tight.any():
             break
         near = ndimage.maximum_filter(tight, 3 + 2 * (attempt // 4))
-        motion = replace(
-            motion, modes=np.where(near, ndimage.uniform_filter(motion.modes, (1, 1, 3, 3, 3)), motion.modes)
-        )
+        smoothed = ndimage.uniform_filter(motion.modes, (1, 1, 3, 3, 3))
+        motion = replace(motion, modes=np.where(near, smoothed, motion.modes))
     return motion

@@ -9,7 +9,7 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
 from rtk_dynamic.core.threads import in_parallel
 
-from .density import divergence, lung_share
+from .density import divergence, lung_fraction
 from .model import Motion, nodal_field
 
 SLICES_AT_ONCE = 8
@@ -44,7 +44,7 @@ class Warp:
             values = ndimage.map_coordinates(spline, index, np.float32, 3, "mirror", prefilter=False)
             values = values.clip(*self._limits)
             if motion.tissue:
-                values *= 1 + resample(compression, motion.control_grid, part) * lung_share(values, motion.tissue)
+                values *= 1 + resample(compression, motion.control_grid, part) * lung_fraction(values, motion.tissue)
             return values
 
         return np.concatenate(in_parallel(slab, range(0, target.size[2], SLICES_AT_ONCE)))

@@ -11,10 +11,14 @@ from rtk_dynamic.motion.model import Motion
 class Projector(Protocol):
     """p_t = Π_t[f(x + u(x, t))], and its derivatives with respect to f and u.
 
+    This is equation 10 of Desbat et al. 2007 (doi:10.1109/IEMBS.2007.4352393), and equation 18 of Ruymbeek and Vanroose
+    (arXiv:1905.00723): the moved volume is integrated along the straight ray. Their Algorithm 2 weights by the length
+    of the moved path instead, which is the same only for rigid motion.
+
     Volumes are [z, y, x] on `grid`, projections [view, row, column], both float32. `views` is an array of frame
     numbers. The moved volume is sampled on `grid` shifted by `voxel_offset`, by trilinear interpolation with edge
-    values continued outwards; each sample fills a whole voxel. With `motion.tissue`, the moved volume g becomes g × (1
-    + div u × lung_share(g)).
+    values continued outwards; each sample fills a whole voxel. With `motion.tissue`, the density correction turns the
+    moved volume g into g × (1 + div u × lung_fraction(g)).
     """
 
     geometry: Geometry
@@ -24,7 +28,7 @@ class Projector(Protocol):
         """Line integrals through the moved volume."""
 
     def back(self, projections: Array, motion: Motion, views: Array) -> Array:
-        """The transpose of `forward` without the density term: the views' sum, in the reference state."""
+        """The transpose of `forward` without the density correction: the views' sum, in the reference state."""
 
     def linearise(self, volume: Array, motion: Motion, views: Array, fields: Array, mix: Array) -> Array:
         """Derivatives of `forward` along changes of u, [view, change, row, column].

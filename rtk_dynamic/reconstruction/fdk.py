@@ -1,7 +1,11 @@
-"""Feldkamp's filtered back projection, with motion compensated while projecting back (Desbat et al., section IV)."""
+"""FDK filtered back projection (Feldkamp, Davis and Kress 1984, doi:10.1364/JOSAA.1.000612).
+
+Motion is compensated while projecting back, as in section IV of Desbat et al. 2007 (doi:10.1109/IEMBS.2007.4352393).
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 from scipy import fft
@@ -15,12 +19,14 @@ from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.projectors.interface import Backend
 
-from .jacobian_normalisation import Crowding, alike_views
+from .jacobian_normalisation import JacobianNormalisation, alike_views
 from .redundancy import folded, redundancy_weights, view_steps
 
-SHORTEST_ARC = np.radians(120)
 PIXELS_AT_ONCE = 2**23
-ROLL_OFF = 0.15  # of the panel's width: how far a projection that is cut off is continued
+# These are chosen; no tuning is recorded.
+SHORTEST_ARC = np.radians(120)
+ROLL_OFF = 0.15  # of the panel's width: how far a truncated projection is continued
+SPARE_MARGIN, WIDEST_MARGIN = 1.1, 3  # of a displaced detector: times what its short side lacks, and times its width
 
 
 def fdk(
@@ -36,7 +42,7 @@ def fdk(
     """f(x) = Σ_t w⁻² ramp[weights × p_t] where x lies in view t, as a volume [z, y, x]; w is 1 / magnification.
 
     The projector's adjoint supplies w⁻². Following the motion like this is a heuristic, which leaves some streaks.
-    Outside `support` the volume is empty. `on_progress` gets the share that is done.
+    Outside `support` the volume is empty. `on_progress` gets the fraction that is done.
     """
     orbit = folded(orbit_of(geometry))
     if orbit.arc < SHORTEST_ARC:
@@ -52,13 +58,13 @@ def fdk(
         image = np.moveaxis(ramp_filtered(lines, margins), 1, orbit.across - 1)
         return image * np.abs(_along_rays(panel, view, areas[view]))
 
-    crowding = Crowding(grid, motion, backend, orbit.axis, support) if len(motion.modes) else None
+    jacobian = JacobianNormalisation(grid, motion, backend, orbit.axis, support) if len(motion.modes) else None
     volume, done = None, 0
     for group in alike_views(motion):
-        parts = min(-(-len(group) * projections[0].size // PIXELS_AT_ONCE), len(group))
-        thinning = 1 / crowding(group) if crowding else np.float32(1)
+        parts = min(ceil(len(group) * projections[0].size / PIXELS_AT_ONCE), len(group))
+        normalisation = 1 / jacobian(group) if jacobian else np.float32(1)
         for views in np.array_split(group, parts):
-            part = thinning * projector.back(np.array(in_parallel(filtered, views.tolist())), motion, views)
+            part = normalisation * projector.back(np.array(in_parallel(filtered, views.tolist())), motion, views)
             volume = part if volume is None else np.add(volume, part, out=volume)
             done += len(views)
             on_progress(done / len(geometry))
@@ -75,7 +81,7 @@ class RayWeights:
     def __init__(self, geometry: Geometry, orbit: Orbit) -> None:
         self._geometry, self._turns = geometry, view_steps(orbit.angles, orbit)
         pitch = np.linalg.norm(geometry.column_step if orbit.across == 2 else geometry.row_step, axis=1)
-        self._shares = redundancy_weights(geometry, orbit) / pitch[:, None, None]
+        self._redundancy = redundancy_weights(geometry, orbit) / pitch[:, None, None]
         onwards = np.cross(orbit.axis, geometry.source)
         radii = np.maximum(np.linalg.norm(onwards, axis=1), 1e-12)
         sweep = self._turns[:, None] * np.cross(orbit.axis, onwards)
@@ -83,7 +89,7 @@ class RayWeights:
         self._sweeps = sweep / _depths(geometry)[:, None]
 
     def __call__(self, view: int) -> Array:
-        return self._shares[view].astype(np.float32) * _along_rays(self._geometry, view, self._sweeps[view])
+        return self._redundancy[view].astype(np.float32) * _along_rays(self._geometry, view, self._sweeps[view])
 
 
 def ramp_filtered(lines: Array, margins: tuple[int, int]) -> Array:
@@ -118,14 +124,18 @@ def _depths(geometry: Geometry) -> Array:
 
 
 def _margins(orbit: Orbit) -> tuple[int, int]:
-    """The pixels that an offset panel lacks at its start or its end. Filtering spreads into them."""
+    """The pixels that a displaced detector lacks at its start or its end. Filtering spreads into them."""
     if not orbit.half_fan:
         return 0, 0
     distances = np.abs(orbit.distances.reshape(len(orbit.angles), -1))
     pitch = np.abs(np.diff(orbit.distances, axis=orbit.across)).min()
-    missing = min(int(np.ceil(1.1 * (orbit.radius - orbit.overlap) / pitch)), 3 * distances.shape[1])
+    missing = min(
+        int(np.ceil(SPARE_MARGIN * (orbit.radius - orbit.overlap) / pitch)), WIDEST_MARGIN * distances.shape[1]
+    )
     at_start = distances[:, 0] < distances[:, -1]
-    return missing * bool(at_start.any()), missing * bool(not at_start.all())
+    before = missing if at_start.any() else 0
+    after = 0 if at_start.all() else missing
+    return before, after
 
 
 def _widened(geometry: Geometry, across: int, margins: tuple[int, int], grid: Grid) -> Geometry:

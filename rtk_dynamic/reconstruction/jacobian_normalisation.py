@@ -1,7 +1,8 @@
-"""Turning the adjoint of a warp into its inverse.
+"""Jacobian normalisation: turning the adjoint of a warp into its inverse.
 
 The adjoint adds up all of a frame's voxels that come from one voxel of the reference, where filtered back projection
-needs their mean. So it is divided by their number, which views of nearly the same motion share.
+needs their mean. So it is divided by their number, the Jacobian of the warp's inverse. Views of nearly the same
+motion use one estimate of it.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.interface import Backend
 
+# All are chosen; no tuning is recorded.
 HALVINGS = 4  # so at most 16 groups
 SAMPLES = 8  # views that stand for a group
 FEWEST = 0.2  # below this, a voxel has left the grid
@@ -32,7 +34,7 @@ def alike_views(motion: Motion) -> list[Array]:
     return [ordered(views) for views in groups]
 
 
-class Crowding:
+class JacobianNormalisation:
     """How many of a frame's voxels come from each voxel of the reference, by projecting a uniform beam back."""
 
     def __init__(self, grid: Grid, motion: Motion, backend: Backend, axis: Array, support: Array | None) -> None:

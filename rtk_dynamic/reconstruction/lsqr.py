@@ -1,4 +1,8 @@
-"""The projection through a moving volume as a linear operator, and least squares on it."""
+"""The projection through a moving volume as a linear operator, and least squares on it.
+
+The operator is the system d_t = B_t Γ_t f of equation 10 in Desbat et al. 2007 (doi:10.1109/IEMBS.2007.4352393): Γ_t
+deforms the volume and B_t projects it. The solver is LSQR (Paige and Saunders 1982, doi:10.1145/355984.355989).
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +21,7 @@ from .weights import half_fan_weights
 def linear_operator(projector: Projector, motion: Motion) -> linalg.LinearOperator:
     """A, from a flattened volume [z, y, x] to flattened projections [view, row, column], and its transpose.
 
-    The density term is not linear in the volume, so it is left out.
+    The density correction is not linear in the volume, so it is left out.
     """
     rigid_density = Motion(motion.control_grid, motion.modes, motion.amplitudes) if motion.tissue else motion
     views, stack = np.arange(len(motion)), (len(motion), *projector.geometry.shape)
@@ -45,8 +49,8 @@ def lsqr(
 ) -> Array:
     """The volume [z, y, x] after some iterations of LSQR on ‖W^½ (p − A f)‖².
 
-    W is `weights` [view, row, column] times those of an offset panel. Stopping early is the only regularisation.
-    A density term is taken at its value for the starting volume.
+    W is `weights` [view, row, column] times the half-fan weights. Stopping early is the only regularisation.
+    A density correction is taken at its value for the starting volume.
     """
     if motion.tissue and start is None and iterations > 1:
         half = iterations // 2
@@ -54,7 +58,8 @@ def lsqr(
         start = run(half, on_progress=lambda done: on_progress(done / 2))
         return run(iterations - half, start, on_progress=lambda done: on_progress(0.5 + done / 2))
     plain, shape = linear_operator(projector, motion), projector.grid.shape
-    roots = np.sqrt(half_fan_weights(orbit_of(projector.geometry)) * (1 if weights is None else weights))
+    redundancy = half_fan_weights(orbit_of(projector.geometry))
+    roots = np.sqrt(redundancy if weights is None else redundancy * weights)
     inside = np.ones(shape, bool).ravel() if support is None else support.ravel()
     calls = iter(range(iterations + 1))
 

@@ -1,4 +1,9 @@
-"""How much of the source's path each ray stands for in filtered back projection."""
+"""Redundancy weights: how much of the source's path each ray stands for in filtered back projection.
+
+A short scan gets Parker-type weights (Parker 1982, doi:10.1118/1.595078): smooth, and adding up to 1 over conjugate
+rays. They are a sin² window over the arc divided by its sum over both rays, not Parker's own formula, so that they suit
+any arc. A full turn of a displaced detector gets Wang's weights, from `half_fan_weights`.
+"""
 
 from dataclasses import replace
 
@@ -10,7 +15,8 @@ from rtk_dynamic.core.orbit import FULL_TURN, Orbit
 
 from .weights import half_fan_weights
 
-SAME_ANGLE = 0.3  # of the mean gap
+# Both are chosen; no tuning is recorded.
+SAME_ANGLE = 0.3  # of the mean gap: views that lie closer are repeats of one angle
 TAPER = np.radians(30)  # over which the ends of a short scan fade in
 
 
@@ -42,24 +48,35 @@ def redundancy_weights(geometry: Geometry, orbit: Orbit) -> Array:
     angles, steps = orbit.angles, view_steps(orbit.angles, orbit)
     rim = (steps.sum() - np.ptp(angles)) / 2
     first, last = angles.min() - rim, angles.max() + rim
-    if orbit.arc >= FULL_TURN:
-        turns = np.floor((last - angles) / (2 * np.pi)) + np.floor((angles - first) / (2 * np.pi)) + 1
-        shares = 1 / turns
-        if last - first < 2 * np.pi:  # the views at the ends stand in for the missing ones
-            for end in (angles.argmin(), angles.argmax()):
-                shares[end] += (2 * np.pi - last + first) / 2 / max(steps[end], 1e-9)
-        sides = half_fan_weights(orbit) if orbit.half_fan and orbit.overlap > 0 else np.full(orbit.distances.shape, 0.5)
-        return shares[:, None, None] * (sides if orbit.overlap > 0 else 2 * sides)
+    if orbit.arc < FULL_TURN:
+        return _parker_weights(geometry, orbit, first, last)
+    turns = np.floor((last - angles) / (2 * np.pi)) + np.floor((angles - first) / (2 * np.pi)) + 1
+    fractions = 1 / turns
+    if last - first < 2 * np.pi:  # the views at the ends stand in for the missing ones
+        for end in (angles.argmin(), angles.argmax()):
+            fractions[end] += (2 * np.pi - last + first) / 2 / max(steps[end], 1e-9)
+    if orbit.overlap <= 0:  # no ray has a conjugate
+        sides = np.ones(orbit.distances.shape)
+    elif orbit.half_fan:
+        sides = half_fan_weights(orbit)
+    else:
+        sides = np.full(orbit.distances.shape, 0.5)
+    return fractions[:, None, None] * sides
+
+
+def _parker_weights(geometry: Geometry, orbit: Orbit, first: float, last: float) -> Array:
+    """For a short scan from the angle `first` to `last`, in radians."""
+    angles = orbit.angles[:, None, None]
 
     def window(angle: Array) -> Array:
         along = (angle - first) % (2 * np.pi)
         return np.sin(np.pi / 2 * np.clip(np.minimum(along, last - first - along) / TAPER, 0, 1)) ** 2
 
     radii = np.linalg.norm(np.cross(geometry.source, orbit.axis), axis=1)[:, None, None]
-    fan = 0 * orbit.distances if geometry.parallel else np.arcsin(np.clip(orbit.distances / radii, -1, 1))
-    own, opposite = window(angles[:, None, None]), window(angles[:, None, None] + np.pi - 2 * fan)
-    if orbit.half_fan:  # beyond the panel's short side there is no opposite ray
+    fan = np.zeros_like(orbit.distances) if geometry.parallel else np.arcsin(np.clip(orbit.distances / radii, -1, 1))
+    own, conjugate = window(angles), window(angles + np.pi - 2 * fan)
+    if orbit.half_fan:  # beyond the panel's short side there is no conjugate ray
         fade = np.clip((1 - np.abs(orbit.distances) / max(orbit.overlap, 1e-9)) * 2, 0, 1)
         short = orbit.distances * orbit.distances.mean((1, 2), keepdims=True) < 0
-        own, opposite = own * np.where(short, fade, 1), opposite * np.where(short, 1, fade)
-    return np.where(opposite > 0, own / np.maximum(own + opposite, 1e-30), 1)
+        own, conjugate = own * np.where(short, fade, 1), conjugate * np.where(short, 1, fade)
+    return np.where(conjugate > 0, own / np.maximum(own + conjugate, 1e-30), 1)

@@ -1,4 +1,9 @@
-"""Motion-compensated SART: Algorithm 1 of Jailin et al. 2021, with ordered subsets and the true adjoint."""
+"""Motion-compensated SART, ramp-preconditioned and with ordered subsets.
+
+SART is by Andersen and Kak 1984 (doi:10.1016/0161-7346(84)90008-7), and its use with motion is Algorithm 1 of Jailin et
+al. 2021 (doi:10.1088/1361-6560/ac309e). Both update the volume after every view. Here a subset of views makes one
+update, a ramp filter preconditions its residual, and the true adjoint of the warp carries it back.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,18 +21,32 @@ from rtk_dynamic.projectors.interface import Backend, Projector
 
 from .weights import half_fan_weights, ray_lengths
 
+# All are chosen with simulated scans in view; no search for the best values is recorded.
+SUBSET_SIZE = 16  # views
+WARM_SUBSETS, LARGEST_SUBSET = 11, 64  # a warm start saves time with about so many subsets, of at most so many views
+HALF_TURN = 0.99 * np.pi  # the least arc for the ramp
 COVERAGE_VOXELS = 32  # along each axis; how often a voxel is seen varies slowly
+LEAST_COVERAGE = 0.3  # of the best seen voxel's; a voxel that is barely seen must not take huge steps
+MOST_SHARPENING, MOST_SHARPENING_PARALLEL = 3, 2  # the largest gains against the projector's blur
 
 
 class Sart:
-    """f ← max(0, f + λ C⁻¹ Aᵀ R (p − A f)) for one subset of views after another.
+    """Ramp-preconditioned ordered-subset SART: f ← max(0, f + λ C⁻¹ Aᵀ R (p − A f)) for one subset after another.
 
-    A projects through the moved volume. R divides by ray lengths and weights an offset panel. C bounds Aᵀ1 for every
-    subset. With `ramp`, R also raises the fine detail, which the views of a subset do not share, so that a large subset
-    converges like that many single views; this needs an arc of 180° or more. With `sharp`, R also makes up for the
-    projector's blur, so that the finest detail needs one or two passes and not five; it is not meant for many passes.
-    With `warm`, the start is a good volume already; larger subsets then do as well, and update it less often.
-    Outside `support` the volume stays empty. `weights` [view, row, column], at most 1, lessen a ray's part in R and C.
+    A projects through the moved volume. R divides by ray lengths and applies the half-fan weights. C bounds Aᵀ1 for
+    every subset.
+
+    Args:
+        projector: A, with its geometry and grid.
+        backend: Makes the coarse projector that finds C.
+        support: A mask [z, y, x] outside which the volume stays empty.
+        weights: [view, row, column], at most 1. They lessen a ray's part in R and C.
+        subset_size: About how many views make one update.
+        ramp: R also raises the fine detail, which the views of a subset do not share, so that a large subset converges
+            like that many single views. This needs an arc of 180° or more, and is left out otherwise.
+        sharp: R also makes up for the projector's blur, so that the finest detail needs one or two passes and not
+            five. It is not meant for many passes.
+        warm: The start is a good volume already. Larger subsets then do as well, and update it less often.
     """
 
     def __init__(
@@ -37,37 +56,34 @@ class Sart:
         *,
         support: Array | None = None,
         weights: Array | None = None,
-        subset_size: int = 16,
+        subset_size: int = SUBSET_SIZE,
         ramp: bool = True,
         sharp: bool = False,
         warm: bool = False,
     ) -> None:
         self.projector, geometry, grid = projector, projector.geometry, projector.grid
         orbit = orbit_of(geometry)
-        ramp = ramp and orbit.arc > 0.99 * np.pi
+        ramp = ramp and orbit.arc > HALF_TURN
         if warm and ramp:
-            subset_size = int(np.clip(len(geometry) // 11, subset_size, 64))
+            subset_size = int(np.clip(len(geometry) // WARM_SUBSETS, subset_size, LARGEST_SUBSET))
         self.subsets = ordered_subsets(len(geometry), subset_size)
         redundancy = half_fan_weights(orbit)
-        self._ray_scale = scale = ray_lengths(geometry, grid)
-        np.divide(redundancy, np.maximum(scale, max(grid.spacing), out=scale), out=scale)
-        if weights is not None:
-            scale *= weights
-        np.sqrt(scale, out=scale)
+        self._ray_scale = _ray_scale(geometry, grid, redundancy, weights)
         # In the projector's own memory order, which every later volume inherits.
         self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
-        covered = coverage(
-            backend, geometry, grid, redundancy if weights is None else redundancy * weights, self.subsets
-        )
+        ray_weights = redundancy if weights is None else redundancy * weights
+        covered = coverage(backend, geometry, grid, ray_weights, self.subsets)
         self._voxel_scale[...] = (1 if support is None else support) / covered
+
         self._across = orbit.across
-        count, pitch = geometry.shape[orbit.across - 1], pixel_size(geometry)[orbit.across - 1]
+        across, along = orbit.across - 1, 2 - orbit.across  # as axes of one image
+        count, pitch = geometry.shape[across], pixel_size(geometry)[across]
         diameter = max(np.multiply(grid.size, grid.spacing))
-        gain = min(map(len, self.subsets)) / 2 if ramp else 1
-        self._gains = np.clip(fft.rfftfreq(2 * count, pitch) * diameter, 1, max(gain, 1)).astype(np.float32)
+        ramp_limit = max(min(map(len, self.subsets)) / 2, 1) if ramp else 1
+        self._gains = np.clip(fft.rfftfreq(2 * count, pitch) * diameter, 1, ramp_limit).astype(np.float32)
         boosts = nyquist_gains(geometry, grid) if sharp else np.ones(2)
-        self._gains *= 1 + (boosts[orbit.across - 1] - 1) * np.sin(np.pi * fft.rfftfreq(2 * count)) ** 2
-        self._along_axis = np.float32(boosts[2 - orbit.across] - 1) / 4 * np.array([-1, 2, -1], np.float32)
+        self._gains *= 1 + (boosts[across] - 1) * np.sin(np.pi * fft.rfftfreq(2 * count)) ** 2
+        self._along_axis = np.float32(boosts[along] - 1) / 4 * np.array([-1, 2, -1], np.float32)
 
     def run(
         self,
@@ -80,7 +96,7 @@ class Sart:
         positive: bool = True,
         on_progress: Callable[[float], None] = lambda done: None,
     ) -> Array:
-        """The volume [z, y, x] after one pass over all views for each λ. `on_progress` gets the share that is done."""
+        """The volume [z, y, x] after one pass over the views for each λ. `on_progress` gets the fraction done."""
         volume = np.zeros_like(self._voxel_scale)
         if start is not None:
             volume[...] = start
@@ -88,18 +104,17 @@ class Sart:
         steps = [(relaxation, views) for relaxation in relaxations for views in self.subsets[subsets]]
         for done, (relaxation, views) in enumerate(steps, 1):
             residual = projections[views] - self.projector.forward(volume, motion, views)
-            shares = np.array_split(np.arange(len(views)), min(thread_count(), len(views)))
-            weighed = np.concatenate(
-                in_parallel(partial(self._weigh, residual * np.float32(relaxation), views), shares)
-            )
+            parts = np.array_split(np.arange(len(views)), min(thread_count(), len(views)))
+            weigh = partial(self._weigh, residual * np.float32(relaxation), views)
+            weighed = np.concatenate(in_parallel(weigh, parts))
             _advance(volume, self.projector.back(weighed, motion, views), self._voxel_scale, positive)
             on_progress(done / len(steps))
         return volume
 
-    def _weigh(self, residual: Array, views: Array, share: Array) -> Array:
-        """R r, for a share of a subset's views."""
-        scale = self._ray_scale[views[share]]
-        return scale * self._raise_detail(scale * residual[share])
+    def _weigh(self, residual: Array, views: Array, part: Array) -> Array:
+        """R r, for a part of a subset's views."""
+        scale = self._ray_scale[views[part]]
+        return scale * self._raise_detail(scale * residual[part])
 
     def _raise_detail(self, images: Array) -> Array:
         if self._along_axis.any():
@@ -111,12 +126,22 @@ class Sart:
         return np.moveaxis(fft.irfft(fft.rfft(lines, 2 * count) * self._gains)[..., :count], 2, self._across)
 
 
+def _ray_scale(geometry: Geometry, grid: Grid, redundancy: Array, weights: Array | None) -> Array:
+    """√(redundancy × weights / ray length), which R applies before its filter and after it."""
+    scale = ray_lengths(geometry, grid)
+    np.maximum(scale, max(grid.spacing), out=scale)
+    np.divide(redundancy, scale, out=scale)
+    if weights is not None:
+        scale *= weights
+    return np.sqrt(scale, out=scale)
+
+
 def nyquist_gains(geometry: Geometry, grid: Grid) -> Array:
     """1 / A Aᵀ at the panel's highest frequency, along (rows, columns): what undoes the blur of a voxel's footprint."""
     width, aliases = min(grid.spacing) / pixel_size(geometry)[:, None], np.arange(-20, 20) + 0.5
     response = np.square(np.sinc(width * aliases) * np.sinc(np.maximum(width, 1) * aliases)).sum(1)
     # Parallel rays can all meet the voxels' centres, and are then not blurred at all.
-    return np.minimum(1 / response, 2 if geometry.parallel else 3)
+    return np.minimum(1 / response, MOST_SHARPENING_PARALLEL if geometry.parallel else MOST_SHARPENING)
 
 
 def _advance(volume: Array, update: Array, scale: Array, positive: bool) -> None:
@@ -135,7 +160,8 @@ def _advance(volume: Array, update: Array, scale: Array, positive: bool) -> None
 def ordered_subsets(count: int, size: int) -> list[Array]:
     """Interleaved subsets of about `size` views, in golden-ratio order so that each differs much from the last."""
     number = -(-count // size)
-    order = np.argsort(np.argsort(np.arange(number) * (np.sqrt(5) - 1) / 2 % 1))
+    golden = np.arange(number) * (np.sqrt(5) - 1) / 2 % 1
+    order = np.argsort(np.argsort(golden))
     return [np.arange(first, count, number) for first in order]
 
 
@@ -149,6 +175,6 @@ def coverage(backend: Backend, geometry: Geometry, grid: Grid, weights: Array, s
     for views in subsets:
         images = np.broadcast_to(weights[views], (len(views), *geometry.shape))
         np.maximum(largest, projector.back(images, motion, views), out=largest)
-    # Motion carries voxels into better covered places, and barely seen voxels must not take huge steps.
-    largest = np.maximum(ndimage.maximum_filter(largest, 3), max(0.3 * largest.max(), 1e-12))
+    # Motion carries voxels into better covered places, so each takes the most of its neighbours.
+    largest = np.maximum(ndimage.maximum_filter(largest, 3), max(LEAST_COVERAGE * largest.max(), 1e-12))
     return resample(largest * np.float32(coarse.count / grid.count), coarse, grid)

@@ -1,4 +1,7 @@
-"""Static and motion-compensated SIRT: equations 2 and 3 of Barbieri et al. 2024."""
+"""Static and motion-compensated SIRT (Gilbert 1972, doi:10.1016/0022-5193(72)90180-4).
+
+These are equations 2 and 3 of Barbieri et al. 2024 (doi:10.1088/2057-1976/ad6773).
+"""
 
 from collections.abc import Callable
 
@@ -8,7 +11,9 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.interface import Projector
 
-BARELY_SEEN = 0.02  # of the best seen voxel or the longest ray; what has less must not take huge steps
+# A voxel that is barely seen, or a ray that barely meets the grid, must not take huge steps. So their sums count as at
+# least these fractions of a typical large sum and of the largest. Chosen; no tuning is recorded.
+OF_TYPICAL, OF_LARGEST = 0.02, 1e-3
 
 
 class Sirt:
@@ -24,7 +29,7 @@ class Sirt:
         self._projector, self._support = projector, support
         self._views = np.arange(len(projector.geometry))
         lengths = projector.forward(np.ones(projector.grid.shape, np.float32), still(len(self._views)), self._views)
-        self._weights = (lengths > 0) * np.asarray(weights, np.float32)
+        self._weights = np.where(lengths > 0, np.asarray(weights, np.float32), np.float32(0))
         self._ray_scale = self._weights * _reciprocal(lengths)
 
     def run(
@@ -40,8 +45,8 @@ class Sirt:
     ) -> Array:
         """The volume [z, y, x] after `iterations`, or once one has lowered the residual's norm by less than `stall`.
 
-        `stall` is a share; the paper takes 0.1. `accelerated` adds Nesterov's momentum, with which n iterations do
-        about as much as n² / 8 plain ones. `on_progress` gets the share that is done.
+        `stall` is a fraction; the paper takes 0.1. `accelerated` adds Nesterov's momentum, with which n iterations do
+        about as much as n² / 8 plain ones. `on_progress` gets the fraction that is done.
         """
         voxel_scale = _reciprocal(self._projector.back(self._weights, motion, self._views))
         volume = np.zeros_like(voxel_scale)  # in the projector's own memory order
@@ -62,6 +67,7 @@ class Sirt:
             better += ahead
             np.maximum(better, 0, out=better)
             if accelerated and done < iterations - 1:
+                # ahead = better + done / (done + 3) × (better − volume), in the old volume's memory
                 volume -= better
                 volume *= np.float32(-done / (done + 3))
                 volume += better
@@ -75,5 +81,6 @@ class Sirt:
 
 def _reciprocal(sums: Array) -> Array:
     """1 / sums, in place and bounded."""
-    np.maximum(sums, max(BARELY_SEEN * np.median(sums.max(0)), 1e-3 * sums.max(), 1e-12), out=sums)
+    least = max(OF_TYPICAL * np.median(sums.max(0)), OF_LARGEST * sums.max(), 1e-12)
+    np.maximum(sums, least, out=sums)
     return np.reciprocal(sums, out=sums)

@@ -1,4 +1,7 @@
-"""Total-variation denoising, by Chambolle's projection."""
+"""Total-variation denoising, on the dual problem of Chambolle 2004 (doi:10.1023/B:JMIV.0000011325.36760.1e).
+
+Each step projects the dual field onto its bound, where that paper takes a semi-implicit step.
+"""
 
 import numpy as np
 

@@ -9,23 +9,27 @@ from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orbit import FULL_TURN, Orbit, pixel_size
 from rtk_dynamic.core.threads import in_slabs
 
+END_FADE = 0.15  # of the panel's length along the axis. Chosen; no tuning is recorded.
+
 
 def half_fan_weights(orbit: Orbit) -> Array:
-    """Weights, shaped like `orbit.distances`, under which a ray and its opposite add up to 1 on an offset panel.
+    """Half-fan redundancy weights for a displaced detector (Wang 2002, doi:10.1118/1.1489043).
 
+    They are shaped like `orbit.distances`, and rise as sin² across the overlap, so that conjugate rays add up to 1.
     Without them, the overlap is corrected twice as often as the rest and shows as a cylinder. Other scans get ones.
     """
     if not orbit.half_fan or orbit.arc < FULL_TURN or orbit.overlap <= 0:
         return np.ones(orbit.distances.shape, np.float32)
     outwards = orbit.distances * np.sign(orbit.distances.mean((1, 2), keepdims=True))
-    return (np.sin(np.pi / 4 * (1 + np.clip(outwards / orbit.overlap, -1, 1))) ** 2).astype(np.float32)
+    within_overlap = np.clip(outwards / orbit.overlap, -1, 1)
+    return (np.sin(np.pi / 4 * (1 + within_overlap)) ** 2).astype(np.float32)
 
 
-def end_weights(geometry: Geometry, orbit: Orbit, share: float = 0.15) -> Array:
-    """Weights that fall to 0 over a share of the panel at either end of the axis, where few views know the volume."""
+def end_weights(geometry: Geometry, orbit: Orbit, fraction: float = END_FADE) -> Array:
+    """Weights that fall to 0 over a fraction of the panel at either end of the axis, which few views see."""
     count = geometry.shape[2 - orbit.across]
     place = (np.arange(count) + 0.5) / count
-    fade = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / share, 1)) ** 2
+    fade = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / fraction, 1)) ** 2
     return np.expand_dims(fade, (0, orbit.across)).astype(np.float32)
 
 
@@ -50,7 +54,9 @@ def _cut_rays(per_view: Array, parallel: bool, box: Array, lengths: Array) -> No
             ray = per_view[view, 1, k] + (0.0 if parallel else spread)
             inverse = 1 / ray if ray else 1e20
             low, high = (box[0, k] - start) * inverse, (box[1, k] - start) * inverse
-            entry, leaving, squared = max(entry, min(low, high)), min(leaving, max(low, high)), squared + ray * ray
+            entry = max(entry, min(low, high))
+            leaving = min(leaving, max(low, high))
+            squared += ray * ray
         lengths[view, row, column] = max(leaving - entry, 0.0) * np.sqrt(squared)
 
 

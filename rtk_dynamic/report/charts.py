@@ -41,22 +41,19 @@ def line_chart(
         return np.interp(values, y_ticks[[0, -1]], [BOTTOM, TOP]).round(1)
 
     parts = [f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(f"{y_label} by {x_label}")}">']
-    for on_progress, at in zip(y_ticks, down(y_ticks), strict=True):
-        parts += [
-            f'<path class="rule" d="M{LEFT} {at}H{RIGHT}"/>',
-            _text(LEFT - 8, at + 4, f"{on_progress:.4g}", "end"),
-        ]
+    for tick, at in zip(y_ticks, down(y_ticks), strict=True):
+        parts.append(f'<path class="rule" d="M{LEFT} {at}H{RIGHT}"/>')
+        parts.append(_text(LEFT - 8, at + 4, f"{tick:.4g}", "end"))
     x_ticks = x_ticks[(x_ticks >= x_span[0]) & (x_ticks <= x_span[1])]
-    parts += [
-        _text(at, BOTTOM + 18, f"{on_progress:g}") for on_progress, at in zip(x_ticks, across(x_ticks), strict=True)
-    ]
+    parts += [_text(at, BOTTOM + 18, f"{tick:g}") for tick, at in zip(x_ticks, across(x_ticks), strict=True)]
     parts += [_text((LEFT + RIGHT) / 2, HEIGHT - 6, x_label), _text(0, 14, y_label, "start")]
     for number, (name, (x, y)) in enumerate(curves.items()):
         ink = INKS[number % len(INKS)]
         points = " ".join(f"{a},{b}" for a, b in zip(across(x), down(y), strict=True))
         parts.append(f'<polyline stroke="{ink}" points="{points} {points.rpartition(" ")[2]}"/>')  # one point is a dot
         if len(curves) > 1:
-            parts.append(_text(RIGHT - (len(curves) - 1 - number) * min(130, 700 / len(curves)), 14, name, "end", ink))
+            later, label_width = len(curves) - 1 - number, min(130, 700 / len(curves))
+            parts.append(_text(RIGHT - later * label_width, 14, name, "end", ink))
     parts += [f'<path class="mark" data-step="{n}" d="M{at} {TOP}V{BOTTOM}"/>' for n, at in enumerate(across(marks))]
     return "".join([*parts, "</svg>"])
 

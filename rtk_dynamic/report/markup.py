@@ -74,9 +74,8 @@ def element(tag: str, text: object, kind: str = "") -> str:
 
 
 def table(rows: Iterable[tuple[str, str]]) -> str:
-    return (
-        "<table>" + "".join(f"<tr>{element('th', name)}{element('td', text)}</tr>" for name, text in rows) + "</table>"
-    )
+    lines = "".join(f"<tr>{element('th', name)}{element('td', text)}</tr>" for name, text in rows)
+    return f"<table>{lines}</table>"
 
 
 def figures(planes: list[Plane], pictures: list[Image.Image]) -> str:
@@ -98,9 +97,11 @@ def figures(planes: list[Plane], pictures: list[Image.Image]) -> str:
 
 def film(steps: list[tuple[str, str]]) -> str:
     """A slider and a play button over steps of (label, markup). Without scripts, the first step shows."""
-    marks = [f'data-step="{n}"' + ' class="shown"' * (n == 0) for n in range(len(steps))]
+    marks = [f'data-step="{n}"' for n in range(len(steps))]
+    marks[0] += ' class="shown"'
     labels = "".join(f"<span {mark}>{escape(label)}</span>" for mark, (label, _) in zip(marks, steps, strict=True))
-    return "".join(f"<div {mark}>{markup}</div>" for mark, (_, markup) in zip(marks, steps, strict=True)) + (
+    pictures = "".join(f"<div {mark}>{markup}</div>" for mark, (_, markup) in zip(marks, steps, strict=True))
+    return pictures + (
         '<div class="controls"><button id="play">Play</button>'
         f'<input id="step" type="range" min="0" max="{len(steps) - 1}" value="0" aria-label="frame">{labels}</div>'
     )

@@ -20,7 +20,7 @@ from .charts import line_chart
 from .corrections import correction_rows
 from .facts import fact_rows
 from .markup import document, element, figures, film, table
-from .pictures import COLOURS, coloured, grey, white_level
+from .pictures import COLOURS, FAINTEST_BODY, coloured, grey, white_level
 from .planes import Plane, most_changed_point, planes_through
 
 NOTICE = "This is research software, not a medical device. Do not base diagnosis or treatment on it."
@@ -91,7 +91,7 @@ def movement(result: Result, planes: list[Plane], white: float) -> Iterator[str]
     )
 
     maps = [(plane.ranges(motion), plane.cut(result.volume)) for plane in planes]
-    in_body = np.concatenate([values[anatomy > 0.08 * white] for values, anatomy in maps])
+    in_body = np.concatenate([values[anatomy > FAINTEST_BODY * white] for values, anatomy in maps])
     # At least a voxel, so that a trace of noise is not painted like a breath.
     top = max(np.percentile(in_body, 99) if len(in_body) else 0, min(result.grid.spacing))
     yield element("h3", "Amplitude: the range of each point's displacement over the scan")

@@ -14,6 +14,7 @@ from .planes import planes_through
 
 # From dark blue through red to pale yellow: brighter is more, also for the colour-blind and in grey print.
 COLOURS = np.array([[20, 20, 90], [120, 30, 130], [215, 70, 70], [250, 160, 30], [255, 250, 170]])
+FAINTEST_BODY = 0.08  # of white: lung is brighter, and air darker. Chosen; it changes only the pictures.
 
 
 def white_level(slices: list[Array]) -> float:
@@ -28,7 +29,7 @@ def grey(values: Array, white: float) -> Image.Image:
 def coloured(values: Array, top: float, anatomy: Array, white: float) -> Image.Image:
     """Values from 0 to `top` in colour, shaded by the anatomy. Air stays black: nothing is measured there."""
     colours = np.stack([np.interp(values / top, np.linspace(0, 1, len(COLOURS)), part) for part in COLOURS.T], -1)
-    shade = np.interp(anatomy / white, [0.02, 0.08, 0.8], [0, 0.85, 1])
+    shade = np.interp(anatomy / white, [0.02, FAINTEST_BODY, 0.8], [0, 0.85, 1])
     return Image.fromarray(np.rint(colours * shade[..., None]).astype(np.uint8))
 
 

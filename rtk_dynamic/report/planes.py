@@ -90,7 +90,7 @@ def most_changed_point(result: Result) -> Array:
 
 
 def motion_range(motion: Motion) -> Array:
-    """The diagonal in mm of the box that holds each control grid node's displacements over the scan, [z, y, x]."""
+    """For each node [z, y, x] of the control grid, the diagonal in mm of the box that holds all its displacements."""
     low = high = nodal_field(motion, 0)
     for frame in range(1, len(motion)):
         field = nodal_field(motion, frame)

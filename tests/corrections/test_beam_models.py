@@ -68,9 +68,9 @@ def test_the_glare_of_a_point_follows_its_formula():
 
 
 def test_the_tail_of_one_pulse_is_taken_back():
-    shares, decays = np.array([0.03, 0.02, 0.01]), np.exp(-0.2 / np.array(LIFETIMES))
-    signal = np.append(1 - shares.sum(), (shares * (1 - decays)) @ decays[:, None] ** np.arange(19))[:, None]
-    remove_lag(signal, shares, 0.2)
+    fractions, decays = np.array([0.03, 0.02, 0.01]), np.exp(-0.2 / np.array(LIFETIMES))
+    signal = np.append(1 - fractions.sum(), (fractions * (1 - decays)) @ decays[:, None] ** np.arange(19))[:, None]
+    remove_lag(signal, fractions, 0.2)
     np.testing.assert_allclose(signal[:, 0], np.eye(20)[0], atol=1e-6)
 
 

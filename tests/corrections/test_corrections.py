@@ -9,7 +9,7 @@ from small_chest import GRID, PIXELS, QUICK, VIEWS, chest, track_error, volume_e
 
 from rtk_dynamic import Beam, Grid, Imager, InputError, Scan, calibrate, correct_projections, reconstruct, rms
 from rtk_dynamic.corrections.noise import noise_by_column, thickness_at
-from rtk_dynamic.corrections.shading import missed_share
+from rtk_dynamic.corrections.shading import missed_fraction
 from rtk_dynamic.estimation.misfit import Misfit, trust_in, without_streaks
 from rtk_dynamic.io.scanners.clipping import measured_by
 from rtk_dynamic.motion.model import still
@@ -84,7 +84,7 @@ def test_shading_cannot_be_corrected_without_scatter():
 
 def test_scatter_is_adjusted_only_where_it_swamps_the_primary():
     ratio = np.broadcast_to(np.repeat([0.2, 6.0], 20), (10, 10, 40))
-    found = missed_share(0.1 * ratio, ratio, np.ones(ratio.shape), 1.0)
+    found = missed_fraction(0.1 * ratio, ratio, np.ones(ratio.shape), 1.0)
     assert found[5, 5, 0] < 0.005 and found[5, 5, -1] == pytest.approx(0.1, rel=0.05)
 
 

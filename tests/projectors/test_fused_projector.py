@@ -9,7 +9,7 @@ from rtk_dynamic import Geometry, Grid, Motion
 from rtk_dynamic.core.geometry import pixel_positions, rays
 from rtk_dynamic.core.grid import resample
 from rtk_dynamic.core.threads import using_threads
-from rtk_dynamic.motion.density import divergence, lung_share
+from rtk_dynamic.motion.density import divergence, lung_fraction
 from rtk_dynamic.motion.model import nodal_field, still
 from rtk_dynamic.projectors.fused.projector import FusedProjector
 
@@ -44,7 +44,9 @@ def warped(volume, motion, frame):
     index = GRID.index(GRID.points() + np.moveaxis(resample(field, CONTROL_GRID, GRID), 0, -1))
     values = ndimage.map_coordinates(volume, np.moveaxis(index, -1, 0)[::-1], order=1, mode="nearest")
     if motion.tissue:
-        values *= 1 + resample(divergence(field, CONTROL_GRID), CONTROL_GRID, GRID) * lung_share(values, motion.tissue)
+        values *= 1 + resample(divergence(field, CONTROL_GRID), CONTROL_GRID, GRID) * lung_fraction(
+            values, motion.tissue
+        )
     return values
 
 

@@ -16,8 +16,8 @@ ORBITS = {
     "full turn": {},
     "short scan": {"angles": 40 + np.arange(52) * 4.0},
     "short scan backwards": {"angles": np.arange(52) * -4.0},
-    "offset panel": {"shape": (34, 32), "projection_offset_x": 52.0},
-    "offset to the other side": {"shape": (34, 32), "projection_offset_x": -52.0},
+    "half fan": {"shape": (34, 32), "projection_offset_x": 52.0},
+    "half fan to the other side": {"shape": (34, 32), "projection_offset_x": -52.0},
     "turned panel": {"shape": (52, 34), "in_plane_angle": 90.0},
     "parallel half turn": {"angles": np.arange(45) * 4.0, "sdd": 0.0, "pixel_spacing": 3.3},
     "a turn and a half": {"angles": np.arange(90) * 6.0},
@@ -31,7 +31,7 @@ def reconstructed(scan, motion):
 
 
 def shading(volume):
-    """The largest smooth error deep inside the body, as a share of its attenuation."""
+    """The largest smooth error deep inside the body, as a fraction of its attenuation."""
     deep = ndimage.binary_erosion(truth() > 0.01, iterations=3)
     print("shading", np.abs(ndimage.gaussian_filter(volume - truth(), 1.5)[deep]).max() / 0.02)
     return np.abs(ndimage.gaussian_filter(volume - truth(), 1.5)[deep]).max() / 0.02
@@ -44,7 +44,7 @@ def test_every_line_counts_once(name):
     assert error(volume) < 0.15 and shading(volume) < 0.04
 
 
-@pytest.mark.parametrize("name", ["short scan", "offset panel"])
+@pytest.mark.parametrize("name", ["short scan", "half fan"])
 def test_a_swelling_body_keeps_its_attenuation(name):
     geometry = Geometry.circular(**CONE | ORBITS[name])
     maps = (1 + 0.12 * np.sin(np.arange(len(geometry)))[:, None, None] ** 2) * np.eye(3, 4)

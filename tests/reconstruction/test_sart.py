@@ -24,7 +24,7 @@ def test_a_still_thorax_is_recovered_and_is_nowhere_negative():
     assert volume.min() == 0 > solve(scan, positive=False).min()
 
 
-def test_an_offset_panel_leaves_no_cylinder():
+def test_a_displaced_detector_leaves_no_cylinder():
     scan, thorax = chest(0, offset=200.0)
     error = (solve(scan) - thorax.volume(0, GRID, 3))[14:34] / anatomy.TISSUE
     radius = np.linalg.norm(GRID.points()[14:34, ..., :2], axis=-1)

@@ -18,6 +18,7 @@ from .physics import ANGLES, BIN_KEV, COSINES, LOWEST_KEV, Physics, physics
 from .vectors import Vector, all_within, cross, dot, less, moved, scaled, unit
 
 ELECTRON_KEV = 511.0
+# These are chosen. They trade the transport's noise against its time.
 TARGETS = 3  # points of the panel at which each collision aims
 FAINT = 0.3  # below this weight a photon plays Russian roulette
 STEP = 1.5  # voxels between the samples of a ray to the panel
@@ -41,7 +42,7 @@ def scattered_signal(
 ) -> Array:
     """The scatter's signal in `cells` × `cells` parts of the panel of a geometry with one view, [row, column].
 
-    `matter` is the density of (water, bone), [z, y, x, 2] on `grid`. The tube lights the panel between the shares
+    `matter` is the density of (water, bone), [z, y, x, 2] on `grid`. The tube lights the panel between the fractions
     `lit` [(rows, columns), (from, to)] of its sides, with `fluence` [strip, energy] in equal strips across the lit
     columns. The signal is in the units of `fluence @ panel_response()`, that of the beam alone on the central ray.
     """
@@ -54,8 +55,8 @@ def scattered_signal(
     places = view.source[0] - low, corner - low, *sides, normal, grid.spacing, np.multiply(grid.spacing, grid.size)
     scene = Scene(*(tuple(map(float, place)) for place in places), float(area))  # type: ignore[arg-type, call-arg]
     tally = np.zeros((cells, cells))
-    shares = np.cumsum(fluence) / fluence.sum()
-    _follow_photons(matter, scene, lit, shares, physics(), count, seed, tally)
+    fractions = np.cumsum(fluence) / fluence.sum()
+    _follow_photons(matter, scene, lit, fractions, physics(), count, seed, tally)
     return tally * cells**2 * np.ptp(lit, axis=1).prod() * fluence.sum(1).mean() / count
 
 
@@ -70,7 +71,7 @@ def _follow_photons(
     seed: int,
     tally: Array,
 ) -> None:
-    """The source is sampled evenly: strips and energies by their `cumulative` share, and rows by the golden ratio."""
+    """The source is sampled evenly: strips and energies by their `cumulative` sum, and rows by the golden ratio."""
     np.random.seed(seed)  # noqa: NPY002 (Numba's own generator, one for each thread)
     energies, drawn = len(data.total), 0
     strips = len(cumulative) // energies
@@ -226,8 +227,8 @@ def _turned(direction: Vector, cosine: float) -> Vector:
     """A unit vector at an angle of this cosine to another, in a random plane."""
     first = unit(cross(direction, (1.0, 0.0, 0.0) if abs(direction[0]) < 0.9 else (0.0, 1.0, 0.0)))
     sine, turn = np.sqrt(1 - cosine**2), _random(2 * np.pi)
-    leaning = moved(scaled(direction, cosine), first, sine * np.cos(turn))
-    return moved(leaning, cross(direction, first), sine * np.sin(turn))
+    tilted = moved(scaled(direction, cosine), first, sine * np.cos(turn))
+    return moved(tilted, cross(direction, first), sine * np.sin(turn))
 
 
 @inlined

@@ -33,8 +33,8 @@ def physics() -> Physics:
     solid_angles = 2 * np.pi * np.sin(angles) * np.gradient(angles)
 
     def quantiles(by_angle: Array) -> Array:
-        shares = by_angle * solid_angles / (by_angle @ solid_angles)[:, None]
-        return np.cos([np.interp(entries, np.cumsum(row) - row / 2, angles) for row in shares])
+        fractions = by_angle * solid_angles / (by_angle @ solid_angles)[:, None]
+        return np.cos([np.interp(entries, np.cumsum(row) - row / 2, angles) for row in fractions])
 
     compton = table("compton_by_angle")
     density = [np.interp(np.arccos(2 * entries - 1), angles, row / (row @ solid_angles)) for row in compton]

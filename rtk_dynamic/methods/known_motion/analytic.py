@@ -1,5 +1,6 @@
-"""Analytic compensation (Desbat et al. 2007, section III): a moving scan as the scan of a motionless volume.
+"""Analytic compensation: a moving scan as the scan of a motionless volume.
 
+This is section III of Desbat et al. 2007 (doi:10.1109/IEMBS.2007.4352393).
 A deformation Γ(a + l ζ) = Γ(a) + c(ζ) l Γ_S²(ζ) keeps the rays from a source a straight and concurrent. By equations
 16 to 18, the ray ζ then measures 1 / c times the reference volume's integral from Γ(a) along Γ_S²(ζ).
 """
@@ -16,6 +17,10 @@ from rtk_dynamic.core.orbit import orbit_of, pixel_size
 from rtk_dynamic.core.threads import in_parallel
 
 from .ray_maps import Deformation, RayMap, fit_ray_map
+
+# Both are chosen; no tuning is recorded.
+ALIGNED = 0.9999  # a cosine, of 0.8°: flex or a wobble tilts the fitted axis by less
+LARGEST_PANEL = 3  # times the real panel's longer side
 
 
 def compensated(
@@ -49,9 +54,11 @@ def virtual_geometry(geometry: Geometry, maps: list[RayMap]) -> Geometry:
     """The virtual sources, each with a panel of the real pixels that faces the axis and catches all the moved rays."""
     orbit = orbit_of(geometry)
     sources = np.array([each.moved.source[0] for each in maps])
-    steps = [geometry.column_step, geometry.row_step][:: 1 if orbit.across == 2 else -1]
+    steps = [geometry.column_step, geometry.row_step]  # across the axis, and along it
+    if orbit.across == 1:
+        steps.reverse()
     up = orbit.axis * np.sign(steps[1].mean(0) @ orbit.axis)
-    if np.abs(up).max() > 0.9999:  # flex or a wobble leans the fitted axis a little
+    if np.abs(up).max() > ALIGNED:
         up = np.round(up)
     if geometry.parallel:
         normals = sources = _unit(sources)
@@ -59,19 +66,22 @@ def virtual_geometry(geometry: Geometry, maps: list[RayMap]) -> Geometry:
         normals = _unit(sources - np.outer(sources @ up, up))
     across = _unit(np.cross(up, normals))
     pitch = [np.median(np.linalg.norm(step, axis=1)) for step in steps]
-    plane = np.cross(geometry.column_step, geometry.row_step)
-    depths = np.abs(((geometry.first_pixel - geometry.source) * _unit(plane)).sum(1, keepdims=True))
-    centres = 0 * sources if geometry.parallel else sources - depths * normals
     if geometry.parallel:  # RTK projects no farther than the panel
-        centres -= normals * np.abs((geometry.first_pixel * central_rays(geometry)).sum(1, keepdims=True))
+        depths = np.abs((geometry.first_pixel * central_rays(geometry)).sum(1, keepdims=True))
+        centres = np.zeros_like(sources) - depths * normals
+    else:
+        plane = _unit(np.cross(geometry.column_step, geometry.row_step))
+        depths = np.abs(((geometry.first_pixel - geometry.source) * plane).sum(1, keepdims=True))
+        centres = sources - depths * normals
     panel = Geometry(
         sources, centres, pitch[0] * across, pitch[1] * np.cross(normals, across), (1, 1), geometry.parallel
     )
 
-    shadows = [project(matrix, each.rim) for matrix, each in zip(projection_matrices(panel), maps, strict=True)]
-    low, high = (np.array([end(shadow, 0) for shadow in shadows]) for end in (np.min, np.max))
+    outlines = [project(matrix, each.rim) for matrix, each in zip(projection_matrices(panel), maps, strict=True)]
+    low = np.array([outline.min(0) for outline in outlines])
+    high = np.array([outline.max(0) for outline in outlines])
     counts = np.ceil((high - low).max(0) - 0.01).astype(int) + 1
-    if (counts > 3 * max(geometry.shape)).any():
+    if (counts > LARGEST_PANEL * max(geometry.shape)).any():
         raise InputError("the motion turns the rays too far for a flat virtual panel; use an iterative method")
     first = (low + high - (counts - 1)) / 2
     first_pixel = centres + first[:, :1] * panel.column_step + first[:, 1:] * panel.row_step

@@ -18,10 +18,29 @@ def compensate(
 ) -> Scan:
     """The scan that the motionless reference volume would have given, from a virtual trajectory.
 
-    `motion` is a Motion, or a function `(points, frame)` that takes points [point, xyz] of a frame to their places in
-    the reference state, in mm. It must keep each view's rays straight, concurrent and evenly stretched, as every affine
-    map does. If it departs from that by more than `tolerance` mm within the field of view, by default half a pixel at
-    the isocentre, it is refused. The departure that was measured is in the new scan's `facts["departure_mm"]`.
+    This is the analytic compensation of Desbat et al. 2007, section III (doi:10.1109/IEMBS.2007.4352393). The motion
+    must keep each view's rays straight, concurrent and evenly stretched, as every affine map does.
+
+    Args:
+        scan: The scan of the moving object.
+        motion: A `Motion`, or a function `(points, frame)` that takes points [point, xyz] of a frame to their places
+            in the reference state, in mm.
+        tolerance: How many mm the motion may depart from that class within the field of view. The default is half a
+            pixel at the isocentre.
+        threads: How many to use; by default one for each core.
+
+    Returns:
+        A scan that any static method can reconstruct. `facts["departure_mm"]` holds the departure that was measured.
+
+    Raises:
+        InputError: If the motion departs by more than the tolerance.
+
+    Examples:
+        >>> def drift(points, frame):
+        ...     return points + [0, 0.1 * frame, 0]
+        >>> virtual = rtk_dynamic.compensate(scan, drift)
+        >>> (virtual.geometry.source - scan.geometry.source)[40, 1].round(2).item()
+        4.0
     """
     if not isinstance(scan, Scan):
         raise InputError(f"scan must be a Scan, as read_scan gives it, not a {type(scan).__name__}")
@@ -29,8 +48,9 @@ def compensate(
     box = field_of_view(scan.geometry, orbit_of(scan.geometry))
     with using_threads(threads):
         projections, geometry, departure = compensated(scan.projections, scan.geometry, deformation, box, tolerance)
-    ignored = ("The motion changes the density of lung, which analytic compensation leaves out.",)
-    warnings = scan.warnings + ignored * (isinstance(motion, Motion) and motion.tissue > 0)
+    warnings = scan.warnings
+    if isinstance(motion, Motion) and motion.tissue > 0:
+        warnings += ("The motion changes the density of lung, which analytic compensation leaves out.",)
     facts = {**scan.facts, "departure_mm": departure}
     # The new rays are not those that the panel measured.
     return replace(

@@ -1,4 +1,7 @@
-"""The member of Desbat's class (equation 13) that is nearest to a deformation, for one view."""
+"""The deformation that can be compensated analytically and is nearest to a given one, for one view.
+
+The class is that of equation 13 in Desbat et al. 2007 (doi:10.1109/IEMBS.2007.4352393).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,8 +18,11 @@ from rtk_dynamic.motion.model import interpolate, invert
 # Takes points [point, xyz] of a frame, and its number, to their places in the reference state.
 Deformation = Callable[[Array, int], Array]
 
+# All are chosen; no tuning is recorded.
 NET = 65  # the most rays that are examined along each side of the panel
-ALONG_RAY = np.linspace(0, 1, 7)
+ALONG_RAY = np.linspace(0, 1, 7)  # where each is examined, as fractions of its chord through the box
+SHORTEST_CHORD = 0.02  # of the box's longest side; a ray with less misses it
+NEGLIGIBLE = 1e-3  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +44,9 @@ class RayMap:
     def pixels_of(self, points: Array) -> Array:
         """Γ_S²⁻¹: the real pixels [..., (column, row)] whose rays move onto those through points [..., xyz]."""
         pixels = project(projection_matrices(self.moved)[0], points)
-        if np.abs(self.rest).max() < 1e-3:
+        if np.abs(self.rest).max() < NEGLIGIBLE:
             return pixels
-        return invert(self.rest, self.net, _on_net(pixels), 1e-3)[:, :2].reshape(pixels.shape)
+        return invert(self.rest, self.net, _on_net(pixels), NEGLIGIBLE)[:, :2].reshape(pixels.shape)
 
     def scale_at(self, pixels: Array) -> Array:
         return interpolate(self.scales, self.net, _on_net(pixels)).reshape(pixels.shape[:-1])
@@ -53,12 +59,14 @@ def fit_ray_map(geometry: Geometry, frame: int, deformation: Deformation, box: A
     net = Grid((*size, 1), (*np.maximum(last, 1) / np.maximum(size - 1, 1), 1), (0, 0, 0))
     pixels = net.points()[0, ..., :2]
     ends = view.first_pixel + pixels[..., :1] * view.column_step + pixels[..., 1:] * view.row_step
-    starts, directions = (
-        (ends, -view.source + 0 * ends) if view.parallel else (view.source + 0 * ends, ends - view.source)
-    )
+    sources = np.broadcast_to(view.source, ends.shape)
+    if view.parallel:
+        starts, directions = ends, -sources
+    else:
+        starts, directions = sources, ends - sources
     directions = directions / np.linalg.norm(directions, axis=2, keepdims=True)
     enter, leave = _chords(starts, directions, box)
-    hit = leave - enter > 0.02 * np.max(box[1] - box[0])
+    hit = leave - enter > SHORTEST_CHORD * np.max(box[1] - box[0])
     if not hit.any():
         raise InputError(f"no ray of frame {frame} passes through the volume")
 
@@ -66,9 +74,9 @@ def fit_ray_map(geometry: Geometry, frame: int, deformation: Deformation, box: A
     before = starts[hit, None] + lengths * directions[hit, None]
     flat = before.reshape(-1, 3)
     after = frozen(deformation(flat.copy(), frame), "the deformed points", flat.shape).reshape(before.shape)
-    fitted = (_parallel_lines if view.parallel else _concurrent_lines)(lengths, after)
-    slopes = (fitted[:, -1] - fitted[:, 0]) / (lengths[:, -1] - lengths[:, 0])
-    matrix, shift = _affine_part(view, before, fitted, lengths, slopes)
+    fitted = _parallel_lines(lengths, after) if view.parallel else _concurrent_lines(lengths, after)
+    tangents = (fitted[:, -1] - fitted[:, 0]) / (lengths[:, -1] - lengths[:, 0])
+    matrix, shift = _affine_part(view, before, fitted, lengths, tangents)
     if np.linalg.det(matrix) < 1e-6:
         raise InputError(f"the deformation of frame {frame} mirrors or flattens space")
     moved = transformed(view, matrix, shift)
@@ -76,7 +84,7 @@ def fit_ray_map(geometry: Geometry, frame: int, deformation: Deformation, box: A
     rest, gains = np.zeros((*hit.shape, 3)), np.ones(hit.shape)
     stretch = np.linalg.norm(directions @ matrix.T, axis=2)
     rest[hit, :2] = project(projection_matrices(moved)[0], fitted.mean(1)) - pixels[hit]
-    gains[hit] = np.linalg.norm(slopes, axis=1) / stretch[hit]
+    gains[hit] = np.linalg.norm(tangents, axis=1) / stretch[hit]
     nearest = tuple(ndimage.distance_transform_edt(~hit, return_distances=False, return_indices=True))
     rest, gains = rest[nearest], gains[nearest]
     places = pixels + rest[..., :2]
@@ -110,17 +118,17 @@ def _parallel_lines(lengths: Array, points: Array) -> Array:
     return points.mean(1, keepdims=True) + centred * scales * direction
 
 
-def _affine_part(view: Geometry, before: Array, after: Array, lengths: Array, slopes: Array) -> tuple[Array, Array]:
+def _affine_part(view: Geometry, before: Array, after: Array, lengths: Array, tangents: Array) -> tuple[Array, Array]:
     """The affine map nearest to the fitted lines that takes the source, at infinity or not, to theirs."""
     if view.parallel:
         old, new = before.mean((0, 1)), after.mean((0, 1))
     else:
-        old, new = view.source[0], after[0, 0] - lengths[0, 0] * slopes[0]
+        old, new = view.source[0], after[0, 0] - lengths[0, 0] * tangents[0]
     offsets, moves = (before - old).reshape(-1, 3), (after - new - before + old).reshape(-1, 3)
     matrix = np.eye(3) + np.linalg.lstsq(offsets, moves, 1e-7)[0].T
     if view.parallel:
         ray = -view.source[0] / np.linalg.norm(view.source[0])
-        matrix += np.outer(slopes.mean(0) - matrix @ ray, ray)
+        matrix += np.outer(tangents.mean(0) - matrix @ ray, ray)
     return matrix, new - matrix @ old
 
 

@@ -8,9 +8,10 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.orbit import FULL_TURN, Orbit
 
-JUMP = np.radians(20)  # a longer step, if it is also unusual, starts a new sweep
+# All are chosen; no tuning is recorded.
+JUMP, UNUSUAL = np.radians(20), 5  # a step that is longer than this, and than so many usual steps, starts a new sweep
 RETREAT = np.radians(5)  # and so does turning back by this much
-HALF_TURN = np.radians(175)
+HALF_TURN = np.radians(175)  # the shortest sweep that is a scan
 
 
 def successive_scans(geometry: Geometry, orbit: Orbit) -> list[Array]:
@@ -36,12 +37,13 @@ def successive_scans(geometry: Geometry, orbit: Orbit) -> list[Array]:
 def sweeps(angles: Array) -> list[Array]:
     """The runs of frames in which the gantry turns steadily one way."""
     steps = np.abs(np.diff(angles))
-    jumps = steps > max(JUMP, 5 * np.median(steps))
+    jumps = steps > max(JUMP, UNUSUAL * np.median(steps))
     starts, farthest = [0], 0
     for view in range(1, len(angles)):
         reach = angles[farthest] - angles[starts[-1]]
         if jumps[view - 1]:
-            starts.append(farthest := view)
+            starts.append(view)
+            farthest = view
         elif abs(reach) > RETREAT and (angles[farthest] - angles[view]) * np.sign(reach) > RETREAT:
             starts.append(farthest + 1)
             farthest = view

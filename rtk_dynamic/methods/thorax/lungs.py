@@ -7,19 +7,24 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
+# All are chosen with simulated chests in view; no search for the best values is recorded.
+SMOOTHING = 2  # mm, against noise and streaks
+DENSEST_LUNG = 0.55  # of soft tissue's attenuation, about −450 HU: between lung and fat
 CLOSING = 12.0  # mm; fills the vessels
 SMALLEST_LUNG = 0.01  # of the body's volume
 
 
 def segment_lungs(volume: Array, grid: Grid, axis: int) -> Array:
     """A mask [z, y, x] of the large light regions that the body encloses, in slices across `axis` (0 is x)."""
-    dense = ndimage.gaussian_filter(volume, 2 / np.array(grid.spacing[::-1])) > 0.55 * soft_tissue(volume)
+    smooth = ndimage.gaussian_filter(volume, SMOOTHING / np.array(grid.spacing[::-1]))
+    dense = smooth > DENSEST_LUNG * soft_tissue(volume)
     labels, count = ndimage.label(dense)
     if not count:
         return dense
     within_slice = ndimage.generate_binary_structure(3, 1)
     within_slice.swapaxes(0, 2 - axis)[::2] = False
-    body = ndimage.binary_fill_holes(labels == 1 + np.bincount(labels.ravel())[1:].argmax(), within_slice)
+    largest = 1 + np.bincount(labels.ravel())[1:].argmax()
+    body = ndimage.binary_fill_holes(labels == largest, within_slice)
     labels, _ = ndimage.label(body & ~dense)
     large = np.bincount(labels.ravel()) > SMALLEST_LUNG * body.sum()
     large[0] = False
@@ -32,7 +37,8 @@ def closed(mask: Array, spacing: tuple[float, ...], radius: float) -> Array:
         return mask
     rim = np.ceil(radius / np.array(spacing)).astype(int) + 1
     grown = ndimage.distance_transform_edt(~np.pad(mask, np.c_[rim, rim]), spacing) <= radius
-    return (ndimage.distance_transform_edt(grown, spacing) > radius)[tuple(slice(n, -n) for n in rim)]
+    shrunk = ndimage.distance_transform_edt(grown, spacing) > radius
+    return shrunk[tuple(slice(n, -n) for n in rim)]
 
 
 def cavity(lungs: Array, grid: Grid, axis: int, downwards: int, bridge: float) -> Array:

@@ -12,13 +12,31 @@ from rtk_dynamic.motion.bases.tetrahedra import Mesh, volumes
 
 from .lungs import segment_lungs
 
+# All are chosen; no tuning is recorded.
 SEGMENTING_VOXELS = 128  # along the longest side
+SAMPLES_A_NODE, RELAXATIONS = 30, 8  # of Lloyd's relaxation, which spreads the nodes evenly
+NEAR_SURFACE = 0.6  # of the nodes' spacing; a node that is nearer moves onto the surface
 
 
 def lung_mesh(volume: ArrayLike, grid: Grid, *, nodes: int = 600, axis: int = 2) -> Mesh:
-    """A mesh of about `nodes` nodes in the lungs of a volume [z, y, x] of attenuation per mm.
+    """A tetrahedral mesh of the lungs in a volume.
 
-    `axis` runs from head to foot: 2 (z) in the patient's axes, and 1 (y) in RTK's.
+    Args:
+        volume: Attenuation per mm, [z, y, x].
+        grid: The volume's grid.
+        nodes: About how many nodes the mesh has; at least 8.
+        axis: The axis that runs from head to foot: 2 (z) in the patient's axes, and 1 (y) in RTK's.
+
+    Returns:
+        Evenly spread nodes in the grid's coordinates, with the outer ones on the lungs' surface.
+
+    Raises:
+        InputError: If the volume shows no lungs.
+
+    Examples:
+        >>> mesh = rtk_dynamic.lung_mesh(result.volume, result.grid, nodes=100, axis=1)
+        >>> 80 < len(mesh.nodes) <= 100
+        True
     """
     if axis not in (0, 1, 2):
         raise InputError(f"axis must be 0, 1 or 2, not {axis!r}")
@@ -35,15 +53,16 @@ def mesh_mask(mask: Array, grid: Grid, nodes: int) -> Mesh:
     if not 8 <= nodes <= len(points):
         raise InputError(f"a mask of {len(points)} voxels cannot be meshed with {nodes} nodes; at least 8 are needed")
     random = np.random.default_rng(0)
-    sample = points[random.permutation(len(points))[: 30 * nodes]]
+    sample = points[random.permutation(len(points))[: SAMPLES_A_NODE * nodes]]
     chosen = sample[:nodes].copy()
-    for _ in range(8):  # Lloyd's relaxation
+    for _ in range(RELAXATIONS):
         owner = KDTree(chosen).query(sample)[1]
         sums = np.stack([np.bincount(owner, part, nodes) for part in sample.T], 1)
         chosen = (chosen + sums) / (1 + np.bincount(owner, minlength=nodes))[:, None]
     surface = grid.points()[mask & ~ndimage.binary_erosion(mask)]
     distance, nearest = KDTree(surface).query(chosen)
-    outer = distance < 0.6 * (len(points) * np.prod(grid.spacing) / nodes) ** (1 / 3)
+    node_spacing = (len(points) * np.prod(grid.spacing) / nodes) ** (1 / 3)
+    outer = distance < NEAR_SURFACE * node_spacing
     chosen[outer] = surface[nearest[outer]]
     chosen = np.unique(chosen, axis=0)
     try:

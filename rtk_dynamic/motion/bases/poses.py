@@ -12,7 +12,8 @@ from rtk_dynamic.motion.model import Motion
 
 from .splines import SplineBasis
 
-FIELDS_AT_ONCE = 8  # a projector's work grows with the changes times the fields of one call
+FIELDS_AT_ONCE, BODIES_AT_ONCE = 8, 3  # a projector's work grows with the changes times the fields of one call
+NUDGE = 1e-3  # mm, for central differences
 
 
 class Kinematics(Protocol):
@@ -35,7 +36,7 @@ class Kinematics(Protocol):
 class RigidBodies:
     """x + u = centre + R (x − centre) + shift for each body; a turn's unknown is its rotation vector × `radius`.
 
-    `bodies` [body, z, y, x] mark the nodes of each on the control grid. With a `normal` (0 is x) they move only in the
+    `bodies` [body, z, y, x] mark each body's nodes of the control grid. With a `normal` (0 is x) they move only in the
     plane across that axis, with three unknowns; without, they have six. See `Kinematics`.
     """
 
@@ -74,12 +75,14 @@ class RigidBodies:
         return self._joined(np.eye(3) + np.tensordot(entries, self._matrices, 1), shifts @ np.eye(3)[self._shifts])
 
     def tangents(self, poses: Array) -> Iterator[tuple[Array, Array]]:
-        nudges = 1e-3 * np.eye(poses[0].size).reshape(-1, *poses.shape[1:])
-        slopes = [(self._amplitudes(poses + nudge) - self._amplitudes(poses - nudge)) / 2e-3 for nudge in nudges]
-        mix, each = np.stack(slopes, 1), len(self._modes) // self.count
-        for first in range(0, self.count, 3):
-            fields = slice(first * each, (first + 3) * each)
-            yield self._modes[fields], mix[:, first * self._unknowns : (first + 3) * self._unknowns, fields]
+        nudges = NUDGE * np.eye(poses[0].size).reshape(-1, *poses.shape[1:])
+        changes = [self._amplitudes(poses + nudge) - self._amplitudes(poses - nudge) for nudge in nudges]
+        mix, modes_a_body = np.stack(changes, 1) / (2 * NUDGE), len(self._modes) // self.count
+        for first in range(0, self.count, BODIES_AT_ONCE):
+            end = first + BODIES_AT_ONCE
+            fields = slice(first * modes_a_body, end * modes_a_body)
+            unknowns = slice(first * self._unknowns, end * self._unknowns)
+            yield self._modes[fields], mix[:, unknowns, fields]
 
     def relative_to(self, poses: Array, view: int) -> Array:
         turns, shifts = self._parted(poses)

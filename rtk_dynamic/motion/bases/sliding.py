@@ -8,7 +8,10 @@ from rtk_dynamic.core.grid import Grid
 
 from .interface import NodalBasis
 
-ENVELOPE_POINTS = 1200
+# All are chosen; no tuning is recorded.
+ENVELOPE_POINTS = 1200  # at which the two fields are held together
+NORMAL_SMOOTHING = 8  # mm over which the mask is blurred before its normals are taken
+LEAST_SHAPE = 0.01  # a shape function below this at a point of the envelope is dropped
 
 
 class SlidingBasis:
@@ -28,11 +31,11 @@ class SlidingBasis:
         self._normals = (np.sqrt(area / gap) * normals[:, None]).astype(np.float32)
 
     def expand(self, coefficients: Array) -> Array:
-        first, *others = (share * basis.expand(part) for (basis, share), part in self._paired(coefficients))
+        first, *others = (fraction * basis.expand(part) for (basis, fraction), part in self._paired(coefficients))
         return sum(others, first)
 
     def reduce(self, fields: Array) -> Array:
-        return np.concatenate([basis.reduce(share * fields) for basis, share in self._parts], 2)
+        return np.concatenate([basis.reduce(fraction * fields) for basis, fraction in self._parts], 2)
 
     def lump(self, weights: Array) -> Array:
         return self.reduce(weights)
@@ -50,7 +53,7 @@ class SlidingBasis:
 def _main_shapes(basis: NodalBasis, points: Array) -> sparse.csr_array:
     """The shape functions at the points, less the many that hardly count."""
     shapes = basis.shapes_at(points)
-    shapes.data[shapes.data < 0.01] = 0
+    shapes.data[shapes.data < LEAST_SHAPE] = 0
     shapes.eliminate_zeros()
     return sparse.csr_array(sparse.diags_array(1 / shapes.sum(1)) @ shapes, dtype=np.float32)
 
@@ -60,8 +63,8 @@ def envelope(mask: Array, grid: Grid) -> tuple[Array, Array, float]:
     inside = mask > 0.5
     surface = np.flatnonzero(inside & ~ndimage.binary_erosion(inside, border_value=1))
     chosen = np.random.default_rng(0).permutation(surface)[:ENVELOPE_POINTS]
-    smooth = ndimage.gaussian_filter(mask, 8 / np.array(grid.spacing[::-1]), mode="nearest")
-    slopes = np.stack([ndimage.sobel(smooth, 2 - k).ravel()[chosen] / grid.spacing[k] for k in range(3)], 1)
-    normals = slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-12)
+    smooth = ndimage.gaussian_filter(mask, NORMAL_SMOOTHING / np.array(grid.spacing[::-1]), mode="nearest")
+    gradient = np.stack([ndimage.sobel(smooth, 2 - k).ravel()[chosen] / grid.spacing[k] for k in range(3)], 1)
+    normals = gradient / np.maximum(np.linalg.norm(gradient, axis=1, keepdims=True), 1e-12)
     area = np.prod(grid.spacing) ** (2 / 3) * len(surface) / max(len(chosen), 1)
     return grid.points().reshape(-1, 3)[chosen], normals, float(area)

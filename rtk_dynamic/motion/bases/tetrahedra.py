@@ -10,12 +10,24 @@ from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid
 
+# Both are chosen; no tuning is recorded.
 CANDIDATES = 24  # nearest elements among which a point's own is sought
+STIFFEST = 3  # times the median element's stiffness
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """`nodes` [node, xyz] in mm, and `elements` [element, 4] of node numbers."""
+    """A mesh of four-noded tetrahedra.
+
+    Attributes:
+        nodes: Positions [node, xyz] in mm.
+        elements: The node numbers of each tetrahedron, [element, 4], counted from 0.
+
+    Examples:
+        >>> mesh = rtk_dynamic.Mesh(nodes=[[0, 0, 0], [9, 0, 0], [0, 9, 0], [0, 0, 9]], elements=[[0, 1, 2, 3]])
+        >>> mesh.nodes[mesh.elements].shape
+        (1, 4, 3)
+    """
 
     nodes: Array
     elements: Array
@@ -60,13 +72,13 @@ def stiffness_matrix(mesh: Mesh) -> sparse.csr_array:
     elements, sizes, to_weights = _solid_elements(mesh)
     local = sizes[:, None, None] * to_weights[..., :3] @ to_weights[..., :3].swapaxes(1, 2)
     trace = np.trace(local, axis1=1, axis2=2)
-    local *= np.minimum(1, 3 * np.median(trace) / trace)[:, None, None]
+    local *= np.minimum(1, STIFFEST * np.median(trace) / trace)[:, None, None]
     places = np.repeat(elements, 4, 1).ravel(), np.tile(elements, 4).ravel()
     return sparse.csr_array((local.ravel(), places), (len(mesh.nodes),) * 2, np.float32)
 
 
 class TetrahedralBasis:
-    """A mesh's shape functions on the nodes of a control grid where `mask` [z, y, x] is not 0. See `NodalBasis`."""
+    """A mesh's shape functions, sampled on the control grid where `mask` [z, y, x] is not 0. See `NodalBasis`."""
 
     def __init__(self, mesh: Mesh, control_grid: Grid, mask: Array) -> None:
         self.control_grid, self._mesh, self._stiffness = control_grid, mesh, stiffness_matrix(mesh)

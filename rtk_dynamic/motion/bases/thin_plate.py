@@ -17,7 +17,7 @@ class ThinPlateBasis(SplineBasis):
     def __init__(self, control_grid: Grid, element: float) -> None:
         super().__init__(control_grid, element)
         differences = [[np.diff(np.eye(count), order, axis=0) for count in self._size] for order in (1, 2)]
-        self._slopes, self._bends = ([d.T @ d for d in by_axis] for by_axis in differences)
+        self._stretches, self._bends = ([d.T @ d for d in by_axis] for by_axis in differences)
         self._scale = self._volume / element**2
 
     def fit(self, fields: Array) -> Array:
@@ -29,6 +29,6 @@ class ThinPlateBasis(SplineBasis):
     def roughness(self, coefficients: Array) -> Array:
         nodes, energy = self._nodes(coefficients), np.zeros((), coefficients.dtype)
         for k in range(3):
-            twist = along(self._slopes[k - 1], along(self._slopes[k], nodes, -1 - k), -1 - (k - 1) % 3)
+            twist = along(self._stretches[k - 1], along(self._stretches[k], nodes, -1 - k), -1 - (k - 1) % 3)
             energy = energy + along(self._bends[k], nodes, -1 - k) + 2 * twist
         return np.float32(self._scale) * energy.reshape(coefficients.shape)

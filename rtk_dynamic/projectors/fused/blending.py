@@ -1,4 +1,4 @@
-"""Weighted sums of a column's modes: from control grid nodes to the column, and from the column to one view.
+"""Weighted sums of a column's modes: from the control grid's nodes to the column, and from the column to one view.
 
 A column of fields lies in memory as [c // LANES, field, part, lane].
 """
@@ -12,8 +12,8 @@ from .lanes import LANES, Floats, Pointer, add_to, address, ahead, floats, inlin
 PARTS = 4  # of a field: its components along a, b and c in voxels, and its divergence
 FIELD = PARTS * LANES
 
-# Four columns of a control grid, `size` numbers each, and the shares of the upper ones.
-Nodes = namedtuple("Nodes", "first next_a next_b size share_a share_b")
+# Four columns of the control grid, `size` numbers each, and the fractions by which the upper ones count.
+Nodes = namedtuple("Nodes", "first next_a next_b size fraction_a fraction_b")
 # Weights for terms that lie `pitch` apart. Three are held in registers, as zeros if there are fewer terms.
 Blend = namedtuple("Blend", "weights count pitch first second third at_second at_third")
 
@@ -29,19 +29,17 @@ def nodes_around(fields: Array, a: float, b: float) -> Nodes:
 
 @stage
 def interpolate(nodes: Nodes, column: Pointer) -> None:
-    near, far, a, b = nodes.first, ahead(nodes.first, nodes.next_a), floats(nodes.share_a), floats(nodes.share_b)
+    near, far, a, b = nodes.first, ahead(nodes.first, nodes.next_a), floats(nodes.fraction_a), floats(nodes.fraction_b)
     for i in range(0, nodes.size, LANES):
-        low, high = (
-            mix(load(near, i), load(near, i + nodes.next_b), b),
-            mix(load(far, i), load(far, i + nodes.next_b), b),
-        )
+        low = mix(load(near, i), load(near, i + nodes.next_b), b)
+        high = mix(load(far, i), load(far, i + nodes.next_b), b)
         store(column, i, mix(low, high, a))
 
 
 @stage
 def distribute(column: Pointer, nodes: Nodes) -> None:
     """The transpose of `interpolate`; it leaves the column at zero."""
-    near, far, a, b = nodes.first, ahead(nodes.first, nodes.next_a), floats(nodes.share_a), floats(nodes.share_b)
+    near, far, a, b = nodes.first, ahead(nodes.first, nodes.next_a), floats(nodes.fraction_a), floats(nodes.fraction_b)
     for i in range(0, nodes.size, LANES):
         high = load(column, i) * a
         low = load(column, i) - high
@@ -95,24 +93,27 @@ def blend_column(terms: Pointer, weights: Pointer, count: int, span: tuple, colu
 
 
 @stage
-def along_fields(slopes: Pointer, fields: Pointer, count: int, span: tuple, changes: Pointer) -> None:
-    """changes[c // LANES, j] = Σ_part slopes[c // LANES, part] × fields[c // LANES, j, part]"""
+def along_fields(gradients: Pointer, fields: Pointer, count: int, span: tuple, changes: Pointer) -> None:
+    """changes[c // LANES, j] = Σ_part gradients[c // LANES, part] × fields[c // LANES, j, part]"""
     for j in range(count):
         for c in range(span[0], span[1], LANES):
-            s, d = ahead(slopes, c * PARTS), ahead(fields, c * count * PARTS + j * FIELD)
+            s, d = ahead(gradients, c * PARTS), ahead(fields, c * count * PARTS + j * FIELD)
             change = load(s, 0) * load(d, 0) + load(s, LANES) * load(d, LANES)
             change = change + load(s, 2 * LANES) * load(d, 2 * LANES) + load(s, 3 * LANES) * load(d, 3 * LANES)
             store(changes, c * count + j * LANES, change)
 
 
 @stage
-def add_to_fields(slopes: Pointer, column: Pointer, weights: Pointer, count: int, span: tuple, sums: Pointer) -> None:
+def add_to_fields(
+    gradients: Pointer, column: Pointer, weights: Pointer, count: int, span: tuple, sums: Pointer
+) -> None:
     """The transpose of `along_fields` and then `blend_column`, with respect to the fields."""
     for j in range(count):
         weight = floats(weights[j])
         for c in range(span[0], span[1], LANES):
-            s, d, share = ahead(slopes, c * PARTS), ahead(sums, c * count * PARTS + j * FIELD), weight * load(column, c)
-            add_to(d, 0, share * load(s, 0))
-            add_to(d, LANES, share * load(s, LANES))
-            add_to(d, 2 * LANES, share * load(s, 2 * LANES))
-            add_to(d, 3 * LANES, share * load(s, 3 * LANES))
+            s, d = ahead(gradients, c * PARTS), ahead(sums, c * count * PARTS + j * FIELD)
+            factor = weight * load(column, c)
+            add_to(d, 0, factor * load(s, 0))
+            add_to(d, LANES, factor * load(s, LANES))
+            add_to(d, 2 * LANES, factor * load(s, 2 * LANES))
+            add_to(d, 3 * LANES, factor * load(s, 3 * LANES))

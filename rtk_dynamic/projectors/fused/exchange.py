@@ -14,7 +14,8 @@ def stretch(panels: Array, rays: Array, spacing: tuple) -> None:
     for view, k, u in np.ndindex(panels.shape[:3]):
         r, line, across = rays[view], panels[view, k, u], np.float32(u)
         a, b, c = r[0, 0] * across + r[0, 2], r[1, 0] * across + r[1, 2], r[2, 0] * across + r[2, 2]
-        (rise_a, rise_b, rise_c), (size_a, size_b, size_c) = (r[0, 1], r[1, 1], r[2, 1]), spacing
+        rise_a, rise_b, rise_c = r[0, 1], r[1, 1], r[2, 1]
+        size_a, size_b, size_c = spacing
         for v in range(len(line)):
             up = np.float32(np.int32(v))
             da, db, dc = a + rise_a * up, b + rise_b * up, c + rise_c * up

@@ -166,8 +166,8 @@ def add_to(pointer: Pointer, offset: int, values: Floats) -> None:
 
 
 @inlined
-def mix(low: Floats, high: Floats, share: Floats) -> Floats:
-    return low + share * (high - low)
+def mix(low: Floats, high: Floats, fraction: Floats) -> Floats:
+    return low + fraction * (high - low)
 
 
 @intrinsic

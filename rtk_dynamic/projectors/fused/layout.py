@@ -14,7 +14,7 @@ from .blending import PARTS
 from .lanes import LANES, aligned_zeros
 from .sampling import Box
 
-STRIP = 8  # rows of columns that are walked together, so that their shadows are still in the cache
+STRIP = 8  # rows of columns that are walked together, so that their footprints are still in the cache
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,9 @@ class Layout:
         if support is None:
             return np.tile([0, self.box.nb], (self.box.na, 1))
         columns = np.asarray(support.transpose([2 - axis for axis in self.axes]).any(2))
-        return np.stack([columns.argmax(1), (self.box.nb - columns[:, ::-1].argmax(1)) * columns.any(1)], 1)
+        first, end = columns.argmax(1), self.box.nb - columns[:, ::-1].argmax(1)
+        end[~columns.any(1)] = 0
+        return np.stack([first, end], 1)
 
     def columns(self, support: Array | None) -> Array:
         """The columns [k, ab] that may hold matter, one strip after another."""
@@ -79,15 +81,13 @@ class Layout:
         return np.stack([a, b], 1)[np.lexsort((a, b, a // STRIP))]
 
     def nodes(self, control_grid: Grid) -> tuple[Array, ...]:
-        """The fractional control grid indices of the columns, along a and along b."""
-        return tuple(
-            np.clip(
-                (self.samples.coordinates(k) - control_grid.origin[k]) / control_grid.spacing[k],
-                0,
-                control_grid.size[k] - 1,
-            )
-            for k in self.axes[:2]
-        )
+        """Where the columns lie on the control grid, as fractional indices along a and along b."""
+
+        def indices(axis: int) -> Array:
+            distances = self.samples.coordinates(axis) - control_grid.origin[axis]
+            return np.clip(distances / control_grid.spacing[axis], 0, control_grid.size[axis] - 1)
+
+        return indices(self.axes[0]), indices(self.axes[1])
 
     def pack(self, fields: Array, control_grid: Grid) -> Array:
         """Fields [k, xyz, z, y, x] in mm as [a, b, c // LANES, k, part, lane] in voxels, interpolated along c."""

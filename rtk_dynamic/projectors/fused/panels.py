@@ -16,8 +16,9 @@ from rtk_dynamic.core.grid import Grid
 from .exchange import stretch, tilt, turn
 from .lanes import LANES, aligned_zeros
 
+# Both are chosen; no tuning is recorded.
 STEEP = 0.5  # the sine of a ray's angle to the plane across the columns, above which another axis serves better
-UPRIGHT = 1e-3  # pixels by which a whole column's shadow may lean
+UPRIGHT = 1e-3  # pixels by which a whole column's footprint may slant
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def _turned(geometry: Geometry, matrices: Array, grid: Grid, axis: int) -> tuple
     for across, up in ((0, 1), (1, 0)):
         if np.abs(climb[:, across]).max() <= UPRIGHT:
             sign = np.sign(climb[:, up])
-            start = (sign < 0) * (counts[up] - 1)
+            start = np.where(sign < 0, counts[up] - 1, 0)
             homographies = np.zeros((len(geometry), 3, 3))
             homographies[:, 0, across] = homographies[:, 2, 2] = 1
             homographies[:, 1, up], homographies[:, 1, 2] = sign, start

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import product
-from math import prod
+from math import ceil, prod
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from rtk_dynamic.motion.model import Motion
 
 from . import kernels
 from .blending import PARTS
-from .footprint import MARGIN, SHADOW_FIELDS
+from .footprint import FOOTPRINT_FIELDS, MARGIN
 from .lanes import LANES, aligned_zeros
 from .layout import Layout
 from .panels import Panels, upright_panels
@@ -71,11 +71,8 @@ class FusedProjector:
             # Ordered subsets call many times with one motion.
             if self._packed.get(panels.axes, (None,))[0] is not motion:
                 farthest = np.abs(motion.modes).max((2, 3, 4)) / self.grid.spacing
-                self._packed[panels.axes] = (
-                    motion,
-                    layout.pack(motion.modes, motion.control_grid),
-                    farthest[:, panels.axes[:2]],
-                )
+                packed = layout.pack(motion.modes, motion.control_grid)
+                self._packed[panels.axes] = motion, packed, farthest[:, panels.axes[:2]]
             _, modes, reaches = self._packed[panels.axes]
             rows = np.searchsorted(panels.members, views[places])
             node_a, node_b = layout.nodes(motion.control_grid)
@@ -144,7 +141,7 @@ class _Job:
         reach = (np.abs(self.setup.amplitudes) @ self.reaches).max(0) + np.abs(self.setup.voxel_offset[:2])
         buffer, rounds = self.layout.blank(), rounds_of_tiles(self.columns, reach, thread_count())
         for batch in self._batches(1):
-            panels = np.concatenate(in_parallel(partial(self._upright, images), _shares(batch)))
+            panels = np.concatenate(in_parallel(partial(self._upright, images), _thread_parts(batch)))
             work = partial(self._back_through, buffer, self._setup(batch), panels)
             for tiles in rounds:
                 in_parallel(work, tiles)
@@ -169,7 +166,8 @@ class _Job:
             return
         sums = in_parallel(lambda job: summed(*job), product(batches, dealt(self.columns, parts)))
         whole = [np.concatenate(sums[part::parts]) if len(batches) > 1 else sums[part] for part in range(parts)]
-        in_parallel(lambda share: keep(share, *(each[share] for each in whole)), _shares(np.arange(len(self.rows))))
+        rows = _thread_parts(np.arange(len(self.rows)))
+        in_parallel(lambda some: keep(some, *(each[some] for each in whole)), rows)
 
     def _back_through(self, buffer: Array, setup: kernels.Setup, panels: Array, columns: Array) -> None:
         kernels.back(buffer, setup, columns, self._scratch(), panels)
@@ -177,11 +175,11 @@ class _Job:
     def _batches(self, threads: int, changes: int = 1) -> list[Array]:
         """The views in equal batches, the same number for each thread."""
         size = max(PANEL_BYTES_AT_ONCE // (4 * changes * prod(self.panels.shape)), 1)
-        count = threads * -(-len(self.rows) // (threads * min(size, VIEWS_AT_ONCE)))
+        count = threads * ceil(len(self.rows) / (threads * min(size, VIEWS_AT_ONCE)))
         return np.array_split(np.arange(len(self.rows)), min(count, len(self.rows)))
 
     def _setup(self, batch: Array) -> kernels.Setup:
-        views = self.setup.views[np.resize(batch, (-(-len(batch) // LANES), LANES))]
+        views = self.setup.views[np.resize(batch, (ceil(len(batch) / LANES), LANES))]
         by_lane = np.ascontiguousarray(views.swapaxes(1, 2), np.float32)
         return self.setup._replace(amplitudes=self.setup.amplitudes[batch], views=by_lane)
 
@@ -195,10 +193,10 @@ class _Job:
             line=real(self.panels.shape[1] + LANES + 2 * MARGIN),
             modes=real(max(self.setup.modes.shape[3], 1) * PARTS * height),
             fields=real(fields * PARTS * height),
-            slopes=real(PARTS * height),
+            gradients=real(PARTS * height),
             changes=real(max(fields, 1) * height),
-            real=real(SHADOW_FIELDS * VIEWS_AT_ONCE),
-            whole=whole(SHADOW_FIELDS * VIEWS_AT_ONCE),
+            real=real(FOOTPRINT_FIELDS * VIEWS_AT_ONCE),
+            whole=whole(FOOTPRINT_FIELDS * VIEWS_AT_ONCE),
             keys=whole(height),
             within=real(3 * height),
             groups=whole(2 * height),
@@ -206,5 +204,5 @@ class _Job:
         )
 
 
-def _shares(views: Array) -> list[Array]:
+def _thread_parts(views: Array) -> list[Array]:
     return np.array_split(views, min(thread_count(), len(views)))

@@ -101,9 +101,9 @@ def _face(volume: Pointer, box: Box, key: int) -> tuple:
 
 
 @inlined
-def _between(low: tuple, high: tuple, share: Floats) -> tuple:
-    p, q = mix(low[0], high[0], share), mix(low[1], high[1], share)
-    return p, q, mix(low[2], high[2], share), mix(low[3], high[3], share)
+def _between(low: tuple, high: tuple, fraction: Floats) -> tuple:
+    p, q = mix(low[0], high[0], fraction), mix(low[1], high[1], fraction)
+    return p, q, mix(low[2], high[2], fraction), mix(low[3], high[3], fraction)
 
 
 @inlined
@@ -128,7 +128,7 @@ def sample(volume: Pointer, box: Box, cells: Cells, groups: tuple, column: Point
 
 
 @inlined
-def _slopes(volume: Pointer, box: Box, group: Group) -> tuple:
+def _gradient(volume: Pointer, box: Box, group: Group) -> tuple:
     low, high = _face(volume, box, group.key), _face(volume, box, group.key + 1)
     p, q, r, s = _between(low, high, group.c)
     near, far = mix(p, q, group.b), mix(r, s, group.b)
@@ -137,16 +137,16 @@ def _slopes(volume: Pointer, box: Box, group: Group) -> tuple:
 
 
 @stage
-def sample_slopes(volume: Pointer, box: Box, cells: Cells, groups: tuple, slopes: Pointer) -> None:
-    """Set slopes [c // LANES, part, lane] to the derivatives of `sample` along a, b and c, and to its values."""
+def sample_gradient(volume: Pointer, box: Box, cells: Cells, groups: tuple, gradients: Pointer) -> None:
+    """Set gradients [c // LANES, part, lane] to the derivatives of `sample` along a, b and c, and to its values."""
     for number in range(groups[0]):
         group = _group(cells, number)
-        for part, values in enumerate(_slopes(volume, box, group)):
-            store(slopes, PARTS * group.start + part * LANES, values)
+        for part, values in enumerate(_gradient(volume, box, group)):
+            store(gradients, PARTS * group.start + part * LANES, values)
     for number in range(groups[0], groups[1]):
         group = _group(cells, number)
-        for part, values in enumerate(_slopes(volume, box, group)):
-            store_where(slopes, PARTS * group.start + part * LANES, group.lanes, values)
+        for part, values in enumerate(_gradient(volume, box, group)):
+            store_where(gradients, PARTS * group.start + part * LANES, group.lanes, values)
 
 
 @inlined

@@ -1,10 +1,12 @@
 """Parting a volume's columns [k, ab] between threads, so that none needs a lock or a copy of the volume."""
 
+from math import ceil
+
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 
-RUN = 128  # columns that stay together, because neighbours share their shadows' cache lines
+RUN = 128  # columns that stay together, because neighbours share their footprints' cache lines
 
 
 def dealt(columns: Array, parts: int) -> list[Array]:
@@ -23,7 +25,8 @@ def rounds_of_tiles(columns: Array, reach: Array, threads: int) -> list[list[Arr
     thickness = 2 * np.ceil(reach) + 2
     a = _bands(columns[:, 0], thickness[0], 2 * threads)
     along_a = (a.max() + 1) // 2 or 1
-    b = _bands(columns[:, 1], thickness[1], 2 * -(-threads // along_a) if along_a < threads else 1)
+    bands_along_b = 2 * ceil(threads / along_a) if along_a < threads else 1
+    b = _bands(columns[:, 1], thickness[1], bands_along_b)
     return [
         [columns[(a == i) & (b == j)] for i in range(odd_a, a.max() + 1, 2) for j in range(odd_b, b.max() + 1, 2)]
         for odd_a, odd_b in np.ndindex(2, 2)
@@ -41,6 +44,6 @@ def _bands(places: Array, thickness: float, most: int) -> Array:
 
 
 def nodes_under(columns: Array, node_a: Array, node_b: Array) -> tuple[slice, slice]:
-    """The part of a control grid that some columns read. `node_a` and `node_b` are as in `Setup`."""
+    """The part of the control grid that some columns read. `node_a` and `node_b` are as in `Setup`."""
     a, b = node_a[columns[:, 0]], node_b[columns[:, 1]]
     return slice(int(a.min()), int(a.max()) + 2), slice(int(b.min()), int(b.max()) + 2)

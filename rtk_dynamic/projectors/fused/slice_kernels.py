@@ -13,9 +13,9 @@ from rtk_dynamic.core.compiled import kernel
 
 # `modes` is [mode, ab, a, b] in voxels, `rows` [a, 2], `amplitudes` [view, mode] and `views` [view, 13].
 Setup = namedtuple("Setup", "rows voxel_offset modes amplitudes views")
-# One row of voxels. Each samples the cell at `key`, at (a, b) within it, and casts a shadow of `width` at `u`, of
-# which the line catches a `share`. `place` and `weight` are one pixel of that shadow.
-Row = namedtuple("Row", "key a b u width share place weight value slope_a slope_b")
+# One row of voxels. Each samples the cell at `key`, at (a, b) within it, and has a footprint of `width` at `u`, of
+# which the line catches a `fraction`. `place` and `weight` are one pixel of that footprint.
+Row = namedtuple("Row", "key a b u width fraction place weight value gradient_a gradient_b")
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 COPIES = 4  # of the line, so that neighbouring voxels need not wait for each other's sums
@@ -52,12 +52,12 @@ def _locate(setup: Setup, view: int, a: int, first: int, count: int, row: Row) -
 
 
 @kernel
-def _shade(view: Array, a: int, first: int, count: int, row: Row) -> int:
-    """footprint.shadow_of for the row. Gives the most pixels that a shadow touches."""
+def _find_footprints(view: Array, a: int, first: int, count: int, row: Row) -> int:
+    """`footprint.find_footprints` for a row of voxels. Gives the most pixels that one footprint touches."""
     ua, ub, u0 = view[0], view[1], view[0] * np.float32(a) + view[1] * np.float32(first) + view[3]
     vb, vc, v0 = view[5], view[6], view[4] * np.float32(a) + view[5] * np.float32(first) + view[7]
     wa, wb, w0 = view[8], view[9], view[8] * np.float32(a) + view[9] * np.float32(first) + view[11]
-    centres, widths, shares, near, taps = row.u, row.width, row.share, np.float32(1e-3), np.int32(0)
+    centres, widths, fractions, near, taps = row.u, row.width, row.fraction, np.float32(1e-3), np.int32(0)
     for b in range(count):
         step = np.float32(np.int32(b))
         w = w0 + wb * step
@@ -66,24 +66,24 @@ def _shade(view: Array, a: int, first: int, count: int, row: Row) -> int:
         width = max(abs(ua - u * wa), abs(ub - u * wb)) * magnification if w > near else ZERO
         aperture = max(ONE, height * view[12])
         centres[b], widths[b] = u, width
-        shares[b] = min(max((height + aperture) * HALF - abs(v), ZERO), height) / (aperture * max(width, ONE))
+        fractions[b] = min(max((height + aperture) * HALF - abs(v), ZERO), height) / (aperture * max(width, ONE))
         taps = max(taps, np.int32(np.ceil(width + max(width, ONE))))
     return int(taps)
 
 
 @kernel
 def _tap(tap: int, nu: int, count: int, row: Row) -> None:
-    """One pixel of each shadow, on a line with a spare pixel at either end."""
-    centres, widths, shares, place, weight = row.u, row.width, row.share, row.place, row.weight
+    """One pixel of each footprint, on a line with a spare pixel at either end."""
+    centres, widths, fractions, place, weight = row.u, row.width, row.fraction, row.place, row.weight
     for b in range(count):
         reach = (widths[b] + max(widths[b], ONE)) * HALF
         u = max(np.floor(centres[b] - reach), -ONE) + np.float32(tap + 1)
-        weight[b] = shares[b] * min(max(reach - abs(u - centres[b]), ZERO), widths[b])
+        weight[b] = fractions[b] * min(max(reach - abs(u - centres[b]), ZERO), widths[b])
         place[b] = np.int32(min(np.float32(nu), u) + ONE)
 
 
 @kernel
-def _sample(volume: Array, count: int, slopes: bool, row: Row) -> None:
+def _sample(volume: Array, count: int, with_gradient: bool, row: Row) -> None:
     voxels, key, along_a, along_b, value = volume.ravel(), row.key, row.a, row.b, row.value
     next_b, next_a = np.uint64(1), np.uint64(volume.shape[1])
     for b in range(count):
@@ -91,8 +91,9 @@ def _sample(volume: Array, count: int, slopes: bool, row: Row) -> None:
         r, s = voxels[key[b] + next_a], voxels[key[b] + next_a + next_b]
         low, high = p + along_b[b] * (q - p), r + along_b[b] * (s - r)
         value[b] = low + along_a[b] * (high - low)
-        if slopes:
-            row.slope_a[b], row.slope_b[b] = high - low, q - p + along_a[b] * (s - r - q + p)
+        if with_gradient:
+            row.gradient_a[b] = high - low
+            row.gradient_b[b] = q - p + along_a[b] * (s - r - q + p)
 
 
 @kernel
@@ -124,13 +125,13 @@ def project(volume: Array, setup: Setup, lines: Array, fields: Array, mix: Array
             first, count = setup.rows[a, 0], setup.rows[a, 1] - setup.rows[a, 0]
             _locate(setup, view, a, first, count, row)
             _sample(volume, count, len(fields) > 0, row)
-            taps = _shade(setup.views[view], a, first, count, row)
+            taps = _find_footprints(setup.views[view], a, first, count, row)
             for change in range(lines.shape[1]):
                 if len(fields):
                     _combine(fields, mix[view, change], 0, a, first, count, row.a)
                     _combine(fields, mix[view, change], 1, a, first, count, row.b)
                     for b in range(count):
-                        row.value[b] = row.slope_a[b] * row.a[b] + row.slope_b[b] * row.b[b]
+                        row.value[b] = row.gradient_a[b] * row.a[b] + row.gradient_b[b] * row.b[b]
                 _splat(taps, count, row, lines[view, change])
 
 
@@ -144,29 +145,29 @@ def back(volume: Array, setup: Setup, lines: Array) -> None:
         for a in range(len(setup.rows)):
             first, count = setup.rows[a, 0], setup.rows[a, 1] - setup.rows[a, 0]
             _locate(setup, view, a, first, count, row)
-            _collect(_shade(setup.views[view], a, first, count, row), count, row, lines[view])
+            _collect(_find_footprints(setup.views[view], a, first, count, row), count, row, lines[view])
             for b in range(count):
                 high = value[b] * along_a[b]
-                low, at, share = value[b] - high, key[b], along_b[b]
-                voxels[at] += low - low * share
-                voxels[at + next_b] += low * share
-                voxels[at + next_a] += high - high * share
-                voxels[at + next_a + next_b] += high * share
+                low, at, fraction = value[b] - high, key[b], along_b[b]
+                voxels[at] += low - low * fraction
+                voxels[at + next_b] += low * fraction
+                voxels[at + next_a] += high - high * fraction
+                voxels[at + next_a + next_b] += high * fraction
 
 
 @kernel
 def gradient(volume: Array, setup: Setup, lines: Array, total: Array) -> None:
     """Add the gradient of ⟨project, lines⟩ to `total`, which is shaped like the modes."""
     row = _blank_row(volume.shape[1])
-    value, slope_a, slope_b = row.value, row.slope_a, row.slope_b
+    value, gradient_a, gradient_b = row.value, row.gradient_a, row.gradient_b
     for view in range(len(lines)):
         for a in range(len(setup.rows)):
             first, count = setup.rows[a, 0], setup.rows[a, 1] - setup.rows[a, 0]
             _locate(setup, view, a, first, count, row)
             _sample(volume, count, len(total) > 0, row)
-            _collect(_shade(setup.views[view], a, first, count, row), count, row, lines[view])
+            _collect(_find_footprints(setup.views[view], a, first, count, row), count, row, lines[view])
             for j in range(len(total)):
                 amplitude, by_a, by_b = setup.amplitudes[view, j], total[j, 0, a, first:], total[j, 1, a, first:]
                 for b in range(count):
-                    by_a[b] += amplitude * value[b] * slope_a[b]
-                    by_b[b] += amplitude * value[b] * slope_b[b]
+                    by_a[b] += amplitude * value[b] * gradient_a[b]
+                    by_b[b] += amplitude * value[b] * gradient_b[b]

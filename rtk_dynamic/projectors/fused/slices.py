@@ -31,7 +31,7 @@ def fused_projector(
 
 
 class SliceProjector:
-    """See `Projector`. Motion with a density term is left to the `general` projector."""
+    """See `Projector`. Motion with a density correction is left to the `general` projector."""
 
     def __init__(
         self, general: Projector, panels: Panels, samples: Grid, voxel_offset: tuple[float, ...], support: Array | None

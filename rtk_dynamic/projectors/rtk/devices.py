@@ -25,7 +25,10 @@ def sharing_pixels(image: Any, kind: Any) -> Any:
 
 
 class Cpu:
-    """Joseph's forward projector and the voxel-based back projector, which is the one that CUDA has too."""
+    """Joseph's forward projector, and the voxel-based back projector, which is the one that CUDA has too.
+
+    See Joseph 1982, doi:10.1109/TMI.1982.4307572.
+    """
 
     takes_parallel_beams = True
 

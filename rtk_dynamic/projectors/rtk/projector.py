@@ -8,7 +8,7 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.grid import Grid, resample, resample_transposed
-from rtk_dynamic.motion.density import FAT, LUNG, divergence, divergence_transposed, lung_share
+from rtk_dynamic.motion.density import FAT, LUNG, divergence, divergence_transposed, lung_fraction
 from rtk_dynamic.motion.model import Motion, nodal_field
 
 from .devices import Cpu
@@ -59,7 +59,7 @@ class RtkProjector:
         return total
 
     def _frames(self, volume: Array, motion: Motion, views: Array) -> Iterator[tuple[int, "_Frame"]]:
-        """Views in the same state, as all are without motion, share their moved volume."""
+        """Views in the same state, as all are without motion, fraction their moved volume."""
         if len(motion) != len(self.geometry):
             raise ValueError(f"the motion has {len(motion)} frames, but the geometry {len(self.geometry)} views")
         volume, frame, state = np.ascontiguousarray(volume, np.float32), None, np.zeros(0)
@@ -70,7 +70,7 @@ class RtkProjector:
 
 
 class _Frame:
-    """h = g × (1 + div u × lung_share(g)) with g = f(x + u), on the grid of samples, and its derivative in u."""
+    """h = g × (1 + div u × lung_fraction(g)) with g = f(x + u), on the grid of samples, and its derivative in u."""
 
     def __init__(
         self, volume: Array, motion: Motion, view: int, samples: Grid, voxel_offset: tuple[float, ...]
@@ -89,11 +89,11 @@ class _Frame:
 
     def derivative(self, change: Array) -> Array:
         """The change of h for a change of u, which is [xyz, z, y, x] in mm on the control grid."""
-        total = (self._slopes * self._dense(change)).sum(0)
+        total = (self._gradient * self._dense(change)).sum(0)
         return total + self._lung * self._dense(divergence(change, self._control_grid)) if self._tissue else total
 
     def derivative_transposed(self, values: Array) -> Array:
-        total = resample_transposed(self._slopes * values, self._control_grid, self._samples)
+        total = resample_transposed(self._gradient * values, self._control_grid, self._samples)
         if self._tissue:
             nodal = resample_transposed(self._lung * values, self._control_grid, self._samples)
             total += divergence_transposed(nodal, self._control_grid)
@@ -101,9 +101,8 @@ class _Frame:
 
     @cached_property
     def _warper(self) -> Warper:
-        spacing, voxel_offset = (
-            np.reshape(xyz, (3, 1, 1, 1)).astype("f4") for xyz in (self._samples.spacing, self._voxel_offset)
-        )
+        spacing = np.array(self._samples.spacing, np.float32).reshape(3, 1, 1, 1)
+        voxel_offset = np.array(self._voxel_offset, np.float32).reshape(3, 1, 1, 1)
         return Warper(self._dense(self._field / spacing + voxel_offset))
 
     @cached_property
@@ -117,17 +116,18 @@ class _Frame:
     @cached_property
     def _lung(self) -> Array:
         """∂h/∂(div u)."""
-        return self._warped * lung_share(self._warped, self._tissue)
+        return self._warped * lung_fraction(self._warped, self._tissue)
 
     @cached_property
-    def _slopes(self) -> Array:
+    def _gradient(self) -> Array:
         """∂h/∂u at a fixed div u, [xyz, z, y, x] per mm."""
-        slopes = np.array([self._warper.slope(self._volume, k) / self._samples.spacing[k] for k in range(3)])
+        gradient = np.array([self._warper.derivative(self._volume, k) / self._samples.spacing[k] for k in range(3)])
         if self._tissue:
-            share = lung_share(self._warped, self._tissue)
-            falling = ((share > 0) & (share < 1)) * self._warped / (self._tissue * (FAT - LUNG))
-            slopes *= 1 + self._divergence * (share - falling)
-        return slopes
+            fraction = lung_fraction(self._warped, self._tissue)
+            partly_lung = (fraction > 0) & (fraction < 1)
+            falling = np.where(partly_lung, self._warped, 0) / (self._tissue * (FAT - LUNG))
+            gradient *= 1 + self._divergence * (fraction - falling)
+        return gradient
 
     def _dense(self, nodal: Array) -> Array:
         return resample(nodal, self._control_grid, self._samples)

@@ -39,13 +39,14 @@ class Rays:
         """The transpose of `forward`, but for the difference between two ways of interpolating.
 
         RTK's voxel-based back projector reads one unweighted value for each voxel. The transpose takes the mean over
-        the voxel's shadow, times the length that all rays have within the voxel: its volume × the rays per area.
+        the voxel's footprint, times the length that all rays have within the voxel: its volume × the rays per area.
         """
         pose = self._poses[view]
-        shadow = self._shadow(pose)
+        footprint = self._footprint(pose)
         # A single row holds all of the rays that meet a voxel, however high that is.
-        stretch = np.where(np.equal(image.shape[::-1], 1), shadow, 1)
-        blur = np.sqrt(np.maximum((shadow / stretch) ** 2 - 1, 0) / 6)  # from a tent of one pixel to one of the shadow
+        stretch = np.where(np.equal(image.shape[::-1], 1), footprint, 1)
+        # This widens a tent of one pixel to one of the footprint.
+        blur = np.sqrt(np.maximum((footprint / stretch) ** 2 - 1, 0) / 6)
         rim, steps = np.ceil(3 * blur).astype(int) + 1, pose.steps * stretch
         rays_per_area = self._obliquity(pose) / abs(np.linalg.det(steps))
         padded = np.pad(image * rays_per_area, rim[::-1, None])
@@ -80,7 +81,7 @@ class Rays:
         depth = self._distance - float(pose.shift[2]) - c * z - b * y - a * x
         return 2 * self._distance / np.where(depth > 0, depth, np.inf)
 
-    def _shadow(self, pose: Pose) -> Array:
+    def _footprint(self, pose: Pose) -> Array:
         """The (columns, rows) that a voxel in the middle of the volume covers: Joseph's interpolation at that angle."""
         edges = np.linalg.solve(pose.steps, pose.turn[:2] * self._grid.spacing)
         return np.abs(edges).max(1) * (self._magnification(pose, *self._grid.bounds.mean(0)) or 1)

@@ -1,4 +1,4 @@
-"""One frame's deformation of a volume by `itk.WarpImageFilter`, with its slopes and its transpose."""
+"""One frame's deformation of a volume by `itk.WarpImageFilter`, with its derivatives and its transpose."""
 
 import itk
 import numpy as np
@@ -25,7 +25,7 @@ class Warper:
     def warp(self, volume: Array) -> Array:
         return _warped(volume, self._shifts)
 
-    def slope(self, volume: Array, axis: int) -> Array:
+    def derivative(self, volume: Array, axis: int) -> Array:
         """The derivative of `warp` with respect to the shifts along one axis (0 is x).
 
         Along that axis, the slope of a trilinear interpolation is the difference across the cell that holds the point.
