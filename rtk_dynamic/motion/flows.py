@@ -73,5 +73,7 @@ def _polynomial(
     """Interpolates field(frame) between the frames nearest to Chebyshev's points."""
     moments = clock[0] + np.ptp(clock) * np.sin(np.linspace(0, np.pi / 2, MOMENTS)) ** 2
     frames = np.unique(np.abs(clock - moments[:, None]).argmin(1))
-    weights = BarycentricInterpolator(clock[frames], np.eye(len(frames)))(clock)
+    # SciPy finds its own barycentric weights in a random order, so their last bits differ between runs.
+    gaps = np.subtract.outer(clock[frames], clock[frames]) + np.eye(len(frames))
+    weights = BarycentricInterpolator(clock[frames], np.eye(len(frames)), wi=1 / gaps.prod(1))(clock)
     return principal_motion(control_grid, np.array(in_parallel(field, frames.tolist())), weights, tolerance, region)
