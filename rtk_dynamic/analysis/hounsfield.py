@@ -10,15 +10,27 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.pipeline.result import Result
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
-# Water attenuates 0.027 per mm at 40 keV and 0.017 at 100 keV; scatter makes it look lower. Values per cm lie outside.
+# Water attenuates 0.027 per mm at 40 keV and 0.017 at 100 keV; scatter makes it look lower. The bounds were chosen wide
+# around these, but so that values per cm lie outside.
 PLAUSIBLE_WATER = (0.005, 0.08)
 
 
 def to_hounsfield(result: Result, volume: ArrayLike | None = None, *, water: float | None = None) -> Array:
-    """A result's volume in Hounsfield units, or another `volume` of it, such as `result.frame(5)`.
+    """Turn a result's attenuation into Hounsfield units.
 
-    `water` is its attenuation per mm. By default it is the value at the energy to which hardening was corrected. A
-    result without that correction has none, so it is estimated from soft tissue, with a warning.
+    Args:
+        result: The result.
+        volume: Another volume of it, such as `result.frame(5)`, in place of `result.volume`.
+        water: Water's attenuation per mm. By default it is the value at the energy to which hardening was corrected. A
+            result without that correction has none, so it is estimated from soft tissue, with a warning.
+
+    Returns:
+        1000 (μ − water) / water, shaped like the volume.
+
+    Examples:
+        >>> units = rtk_dynamic.to_hounsfield(result, result.frame(5), water=0.02)
+        >>> rtk_dynamic.to_hounsfield(result, [0, 0.02, 0.04], water=0.02).round().tolist()
+        [-1000.0, 0.0, 1000.0]
     """
     if not isinstance(result, Result):
         raise InputError(f"result must be a Result, not a {type(result).__name__}")

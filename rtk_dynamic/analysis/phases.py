@@ -8,8 +8,10 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.motion.model import Motion
 
+_RIPPLE = 0.25  # a peak that stands out by less of the signal's usual range is no breath; chosen, not tuned
 
-def breathing_signal(motion: Motion, long_axis: int) -> Array:
+
+def breathing_amplitude(motion: Motion, long_axis: int) -> Array:
     """The first mode's amplitude [frame], signed to rise as matter moves down the axis that points to the head."""
     if not len(motion.modes):
         return np.zeros(len(motion))
@@ -17,11 +19,15 @@ def breathing_signal(motion: Motion, long_axis: int) -> Array:
     return motion.amplitudes[:, 0] * (1 if motion.modes[0, long_axis].sum() >= 0 else -1)
 
 
+breathing_signal = breathing_amplitude
+
+
 def inhale_frames(signal: Array) -> Array:
-    """The frames at which breaths are deepest. Ripples below a quarter of the signal's usual range do not count."""
+    """The frames at which breaths are deepest."""
     from scipy.signal import find_peaks  # slow to load
 
-    return find_peaks(signal, prominence=np.ptp(np.percentile(signal, [5, 95])) / 4)[0]
+    usual_range = np.ptp(np.percentile(signal, [5, 95]))
+    return find_peaks(signal, prominence=_RIPPLE * usual_range)[0]
 
 
 def mean_breath(motion: Motion, phases: int, long_axis: int, times: Array | None = None) -> Motion:
@@ -31,10 +37,10 @@ def mean_breath(motion: Motion, phases: int, long_axis: int, times: Array | None
     """
     if not 1 <= phases <= 100:
         raise InputError(f"the number of phases must be from 1 to 100, not {phases}")
-    peaks = inhale_frames(breathing_signal(motion, long_axis))
+    peaks = inhale_frames(breathing_amplitude(motion, long_axis))
     if len(peaks) < 2:
         raise InputError("the motion holds no whole breath, so there are no phases; export the volume or one frame")
-    clock = times if times is not None and (np.diff(times) > 0).all() else np.arange(len(motion))
+    clock = _clock(motion, times)
     moments = clock[peaks[:-1]] + np.outer(np.arange(phases) / phases, np.diff(clock[peaks]))
     means = [np.interp(moments, clock, amplitude).mean(1) for amplitude in motion.amplitudes.T]
     return replace(motion, amplitudes=np.stack(means, 1))
@@ -42,9 +48,15 @@ def mean_breath(motion: Motion, phases: int, long_axis: int, times: Array | None
 
 def frame_phases(motion: Motion, long_axis: int, times: Array | None = None) -> Array:
     """Each frame's phase in [0, 1), as `mean_breath` counts it. The first and the last breath's lengths continue."""
-    peaks = inhale_frames(breathing_signal(motion, long_axis))
+    peaks = inhale_frames(breathing_amplitude(motion, long_axis))
     if len(peaks) < 2:
         raise InputError("the motion holds no whole breath, so there are no phases")
-    clock = times if times is not None and (np.diff(times) > 0).all() else np.arange(len(motion))
+    clock = _clock(motion, times)
     breath = np.clip(np.searchsorted(peaks, np.arange(len(motion)), "right") - 1, 0, len(peaks) - 2)
-    return (clock - clock[peaks[breath]]) / np.diff(clock[peaks])[breath] % 1
+    since_inhale, period = clock - clock[peaks[breath]], np.diff(clock[peaks])[breath]
+    return since_inhale / period % 1
+
+
+def _clock(motion: Motion, times: Array | None) -> Array:
+    """The frames' times if they rise, or else their numbers."""
+    return times if times is not None and (np.diff(times) > 0).all() else np.arange(len(motion))

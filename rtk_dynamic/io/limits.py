@@ -6,6 +6,7 @@ import psutil
 
 from rtk_dynamic.core.errors import InputError
 
+# Chosen far above any scan or table that is expected, so that only a damaged or a wrong file meets them.
 MAX_FRAMES = 100_000
 MAX_SIDE = 16_384  # pixels along one side of a panel or a volume
 MAX_TEXT_BYTES = 64 * 2**20

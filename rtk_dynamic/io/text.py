@@ -42,7 +42,8 @@ def _decode(data: bytes) -> str:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
     even, odd = data[0:200:2], data[1:200:2]
-    if (even.count(0) > len(even) / 2) != (odd.count(0) > len(odd) / 2):
+    even_are_zero, odd_are_zero = even.count(0) > len(even) / 2, odd.count(0) > len(odd) / 2
+    if even_are_zero != odd_are_zero:  # UTF-16 without a mark, in which ASCII has a zero in every other byte
         return data.decode("utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be", "replace")
     try:
         return data.decode("utf-8")

@@ -74,7 +74,8 @@ def _read_any_format(path: Path, allowed: tuple[int, ...]) -> list[Image]:
 def _format_of(path: Path) -> tuple[ModuleType | None, str]:
     for suffixes, (name, image_io) in _FORMATS.items():
         if path.name.lower().endswith(suffixes):
-            return import_module(f".{name}", __package__) if name else None, image_io
+            module = import_module(f".{name}", __package__) if name else None
+            return module, image_io
     raise InputError(f"its suffix is none of {', '.join(suffix for suffixes in _FORMATS for suffix in suffixes)}")
 
 
@@ -87,7 +88,8 @@ def _on_grid(image: Image) -> tuple[Array, Grid]:
     backwards = signs.sum(1) < 0
     values = image.values.transpose(*(2 - stored[::-1]), *range(3, image.values.ndim))
     values = np.flip(values, tuple(2 - np.flatnonzero(backwards)))
-    return np.ascontiguousarray(values), Grid(size, spacing, image.origin - backwards * (size - 1) * spacing)
+    origin = np.where(backwards, image.origin - (size - 1) * spacing, image.origin)
+    return np.ascontiguousarray(values), Grid(size, spacing, origin)
 
 
 def write_image(path: PathLike, array: Array, grid: Grid, *, overwrite: bool = True) -> None:

@@ -16,7 +16,20 @@ from rtk_dynamic.motion.model import Motion
 
 
 def read_mesh(path: PathLike) -> Mesh:
-    """The four-noded tetrahedra of a mesh file. Its coordinates are taken as mm in the scan's axes."""
+    """Read the four-noded tetrahedra of a mesh file. Needs the extra `mesh`.
+
+    Args:
+        path: A file in a format that meshio reads. Its coordinates are taken as mm in the scan's axes.
+
+    Returns:
+        The tetrahedra, with only the nodes that they use.
+
+    Examples:
+        >>> corners = [[0, 0, 0], [50, 0, 0], [0, 50, 0], [0, 0, 50]]
+        >>> rtk_dynamic.write_mesh("mesh.vtu", rtk_dynamic.Mesh(corners, [[0, 1, 2, 3]]))
+        >>> rtk_dynamic.read_mesh("mesh.vtu").elements.tolist()
+        [[0, 1, 2, 3]]
+    """
     with naming(path):
         Path(path).open("rb").close()
         with _meshio("is not a mesh that meshio can read") as meshio:
@@ -30,10 +43,17 @@ def read_mesh(path: PathLike) -> Mesh:
 
 
 def write_mesh(path: PathLike, mesh: Mesh, motion: Motion | None = None, frames: Iterable[int] | None = None) -> None:
-    """Write a mesh of the reference state. The suffix, such as .vtu, chooses the format.
+    """Write or replace a mesh of the reference state. Needs the extra `mesh`.
 
-    With a motion, the point data `frame_K` is the vector in mm that takes each node to frame K, for all `frames` or
-    for those given.
+    Args:
+        path: The file. Its suffix, such as .vtu, chooses the format.
+        mesh: The tetrahedra.
+        motion: With it, point data such as `frame_0005` hold the vector in mm that takes each node to that frame.
+        frames: The frames to write; by default all.
+
+    Examples:
+        >>> mesh = rtk_dynamic.Mesh([[0, 0, 0], [50, 0, 0], [0, 50, 0], [0, 0, 50]], [[0, 1, 2, 3]])
+        >>> rtk_dynamic.write_mesh("moving.vtu", mesh, result.motion, frames=[0, 5])
     """
     moves = {}
     if motion is not None:

@@ -1,4 +1,4 @@
-"""A known motion from files: an earlier result, a 4D displacement field, or a table of transforms."""
+"""A known motion from files: an earlier result, a 4D displacement vector field (DVF), or a table of transforms."""
 
 import warnings
 from pathlib import Path
@@ -16,19 +16,34 @@ from rtk_dynamic.io.text import read_text
 from rtk_dynamic.motion.from_fields import DIRECTIONS, motion_from_fields, motion_from_phases, motion_from_transforms
 from rtk_dynamic.motion.model import Motion
 
-from . import motion_file
 from .folder import read_result_motion
+from .motion_file import read_motion_file
 
 IMAGES = (".mha", ".mhd", ".nrrd", ".nhdr", ".nii", ".nii.gz")
 POSE = ("rx", "ry", "rz", "tx", "ty", "tz")
 
 
 def read_motion(path: PathLike, scan: Scan, *, phases: PathLike | None = None, direction: str | None = None) -> Motion:
-    """The motion of a scan, from an earlier result, a 4D displacement field, or a table with one transform a frame.
+    """Read the known motion of a scan.
 
-    A 4D field holds one cycle, with `phases` a file of one phase for each frame as `rtkfdk --signal` takes it, or else
-    one field a frame. Fields and transforms are in the scan's axes. They lead "from-reference" to the frame, as RTK's
-    do, unless `direction` is "to-reference".
+    Args:
+        path: An earlier result or its motion.npz, a 4D displacement vector field (DVF), or a table with one transform a
+            frame. DVFs and transforms are in the scan's axes.
+        scan: The scan that moved so.
+        phases: A file of one phase for each frame, as `rtkfdk --signal` takes it. With it the 4D DVF holds one cycle,
+            and without it one field a frame.
+        direction: DVFs and transforms lead "from-reference" to the frame, as RTK's do, unless this is "to-reference".
+
+    Returns:
+        The motion, with as many frames as the scan.
+
+    Examples:
+        >>> poses = np.zeros((len(scan), 6))
+        >>> poses[:, 5] = np.linspace(0, 4, len(scan))  # a drift along z, in mm
+        >>> np.savetxt("poses.csv", poses, delimiter=",", header="rx,ry,rz,tx,ty,tz")
+        >>> motion = rtk_dynamic.read_motion("poses.csv", scan)
+        >>> motion.from_reference([[10, 20, 30]], 47).round(1).tolist()
+        [[10.0, 20.0, 34.0]]
     """
     path = Path(path)
     if direction not in (None, *DIRECTIONS):
@@ -45,13 +60,13 @@ def read_motion(path: PathLike, scan: Scan, *, phases: PathLike | None = None, d
             return motion_from_transforms(_at_frames(_matrices(path), scan, "transforms"), direction=pointing)
         motion = _from_fields(path, scan, phases, pointing)
     if scan.frame_of_reference == "lps":
-        doubt = "the field was taken in the patient's axes (LPS); one made for rtkfdk needs --frame-of-reference rtk"
-        warnings.warn(doubt, stacklevel=2)
+        warning = "the field was taken in the patient's axes (LPS); one made for rtkfdk needs --frame-of-reference rtk"
+        warnings.warn(warning, stacklevel=2)
     return motion
 
 
 def _earlier(path: Path, scan: Scan, direction: str | None) -> Motion:
-    motion, axes, _ = read_result_motion(path) if path.is_dir() else motion_file.read_motion(path)
+    motion, axes, _ = read_result_motion(path) if path.is_dir() else read_motion_file(path)
     if direction is not None:
         raise InputError("is an earlier result, which knows its own direction")
     if axes != scan.frame_of_reference:

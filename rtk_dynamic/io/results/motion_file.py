@@ -41,10 +41,13 @@ def write_motion(path: Path, stored: StoredMotion) -> None:
     write_archive(path, "motion", VERSION, arrays if stored.times is None else arrays | {"times": stored.times})
 
 
-def read_motion(path: Path) -> StoredMotion:
+def read_motion_file(path: Path) -> StoredMotion:
     with open_archive(path, "motion", VERSION) as arrays:
         motion, axes = motion_from(arrays), str(arrays["frame_of_reference"])
         if axes not in ("lps", "rtk"):
             raise InputError(f"the frame of reference {axes!r} is unknown")
         times = frozen(arrays["times"], "times", (len(motion),)) if "times" in arrays else None
         return StoredMotion(motion, axes, times)
+
+
+read_motion = read_motion_file

@@ -11,11 +11,13 @@ from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.corrections.defects import count_near, sample_frames
 from rtk_dynamic.corrections.saturation import fade_to_air, saturated_rays
 
-LEAST_SHARE = 1e-3  # of the pixels; fewer may be hot ones
+# These are reasoned as each says, and were not tuned.
+LEAST_FRACTION = 1e-3  # of the pixels; fewer may be hot ones
 PILE = 4  # a smooth peak that is rounded to whole counts gives its top level at most 2.4 times the pixels of the next
 AIR = 0.02  # a plateau at a line integral below this is air itself
 THICK = 1.6  # the line integral of 8 cm of water, or of a slim chest through its lung
-MOST, THIN = 0.6, 0.5  # a larger share of the panel is more than the air beside a patient, unless the limit is this low
+MOST = 0.6  # a larger fraction of the panel is more than the air beside a patient
+THIN = 0.5  # 2.5 cm of water: below this limit little of a patient is lost, however much of the panel saturates
 
 
 def measured_by(beam: Beam, scan: Scan, counts: Array | None = None) -> Scan:
@@ -23,42 +25,48 @@ def measured_by(beam: Beam, scan: Scan, counts: Array | None = None) -> Scan:
 
     `counts` are needed after a flat field, which gives each pixel a limit of its own. The largest then holds for all.
     """
-    integrals, limit, top = scan.projections, beam.saturation, None
+    integrals, limit, top_count = scan.projections, beam.saturation, None
+    samples = sample_frames(len(scan))
     if limit is None and counts is None:
-        limit = _plateau(integrals[sample_frames(len(scan))])
+        limit = _plateau(integrals[samples])
     elif limit is None and counts is not None:
-        top = _plateau(-counts[sample_frames(len(scan))].astype(np.float32))
-        limit = None if top is None else float(integrals.max(where=counts >= -top, initial=0))
+        lowest = _plateau(-counts[samples].astype(np.float32))
+        if lowest is not None:
+            top_count = -lowest
+            limit = float(integrals.max(where=counts >= top_count, initial=0))
     if limit is None or limit < AIR:
         return replace(scan, beam=beam)
 
-    guessed, pitch, count = integrals.copy(), max(float(pixel_size(scan.geometry).mean()), 1e-6), 0
+    guessed, count = integrals.copy(), 0
+    pitch = max(float(pixel_size(scan.geometry).mean()), 1e-6)
     for view, frame in enumerate(guessed):
-        clipped = saturated_rays(frame, limit) if counts is None or top is None else counts[view] >= -top
+        clipped = saturated_rays(frame, limit) if counts is None or top_count is None else counts[view] >= top_count
         fade_to_air(frame, clipped, limit, pitch)
         np.minimum(frame, integrals[view], out=frame)
         count += int(np.count_nonzero(clipped))
-    share = count / guessed.size
+    fraction = count / guessed.size
     return replace(
         scan,
         projections=guessed,
         beam=replace(beam, saturation=limit),
-        warnings=(*scan.warnings, *saturation_warnings(share, limit)),
-        facts={**scan.facts, "saturated_percent": round(100 * share, 2)},
+        warnings=(*scan.warnings, *saturation_warnings(fraction, limit)),
+        facts={**scan.facts, "saturated_percent": round(100 * fraction, 2)},
     )
 
 
-def saturation_warnings(share: float, limit: float) -> list[str]:
-    """Air saturates in ordinary scans. It is a doubt only where much of a patient does too."""
-    if not ((share > LEAST_SHARE and limit > THICK) or (share > MOST and limit > THIN)):
+def saturation_warnings(fraction: float, limit: float) -> list[str]:
+    """Air saturates in ordinary scans. It deserves a warning only where much of a patient does too."""
+    thick_parts_lost = fraction > LEAST_FRACTION and limit > THICK
+    most_rays_lost = fraction > MOST and limit > THIN
+    if not (thick_parts_lost or most_rays_lost):
         return []
-    lost = f"{100 * share:.1f}% of the pixels are saturated, and all line integrals below {limit:.2f} are lost"
+    lost = f"{100 * fraction:.1f}% of the pixels are saturated, and all line integrals below {limit:.2f} are lost"
     return [f"{lost}; thin parts of the patient are unreliable. If I0 is right, the exposure was too high"]
 
 
 def _plateau(samples: Array) -> float | None:
     """The lowest level of frames [frame, row, column], if values pile up on it over whole areas."""
-    level = np.quantile(samples, LEAST_SHARE, method="lower")
+    level = np.quantile(samples, LEAST_FRACTION, method="lower")
     flat = samples == level
     following = samples.min(where=samples > level, initial=np.inf)
     piled = np.count_nonzero(flat) > PILE * np.count_nonzero(samples == following)

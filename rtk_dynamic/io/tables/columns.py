@@ -19,6 +19,11 @@ _UNITS = {"mm", "cm", "m", "um", "s", "ms", "sec", "min", "au", ""}
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _GAP = re.compile(r"[+-]?(nan|inf|infinity)|#?n/?a|null|none|#[A-Z/0]+[!?]|-+", re.IGNORECASE)  # stands for a number
 
+# These were chosen, not tuned.
+_SAMPLE_LINES = 200  # the last lines, which decide the separator
+_TITLE_ROWS = 4  # a header may follow this many rows with numbers in them
+_COUNTING = 0.8  # a column counts up or down if the mean sign of its steps is larger
+
 
 @dataclass(frozen=True)
 class Table:
@@ -46,8 +51,8 @@ class Table:
         """Where points and commas both occur, 1,234 or 1.234 may be a thousand and more."""
         cells = [(line, row[c]) for line, row in self.rows for c in columns if c < len(row) and number(row[c])]
         for mark, other in (",.", ".,"):
-            doubtful = (line for line, cell in cells if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell))
-            if any(other in cell for _, cell in cells) and (line := next(doubtful, None)):
+            ambiguous = (line for line, cell in cells if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell))
+            if any(other in cell for _, cell in cells) and (line := next(ambiguous, None)):
                 raise InputError(f"mixes decimal points and commas, so the '{mark}' in line {line} may mark thousands")
 
 
@@ -57,28 +62,30 @@ def parse_table(text: str, is_header: Callable[[list[list[str]]], bool], *, ragg
     Unless `ragged`, a row with more cells than the header is an error, since its columns may have slipped.
     """
     lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if line.strip()]
-    sample = [line for _, line in lines if not _is_comment(line)][-200:]
+    sample = [line for _, line in lines if not _is_comment(line)][-_SAMPLE_LINES:]
     separator = max(_SEPARATORS, key=lambda candidate: _merit([_split(line, candidate) for line in sample]))
     header: list[list[str]] = []
     rows: list[Row] = []
-    known = False
+    header_found = False
     for place, line in lines:
         cells = _split(line, separator)
+        if not cells:
+            continue
         has_numbers = not _is_comment(line) and any(number(c) is not None or _GAP.fullmatch(c) for c in cells)
-        if not cells or (has_numbers and (known or rows or not _is_title(cells))):
-            rows += [(place, cells)] * bool(cells)
+        if has_numbers and (header_found or rows or not _is_title(cells)):
+            rows.append((place, cells))
             continue
         words = [_words(cell) for cell in cells]
-        found = [] if known or has_numbers or len(rows) > 4 else _headings(line, separator, is_header)
+        found = [] if header_found or has_numbers or len(rows) > _TITLE_ROWS else _headings(line, separator, is_header)
         # What came before the header was a title, unless it is a whole row of numbers.
         if found and not any(len(row) >= len(found) and None not in map(number, row) for _, row in rows):
-            header, rows, known = found, [], True
+            header, rows, header_found = found, [], True
             continue
-        if _is_comment(line) or (known and words == header):
+        if _is_comment(line) or (header_found and words == header):
             continue
         if header and not rows and all("".join(unit) in _UNITS for unit in words):
             header = [name + unit for name, unit in zip(header, words + [[]] * len(header), strict=False)]
-        elif rows or known:
+        elif rows or header_found:
             rows.append((place, cells))
         else:
             header = words
@@ -86,13 +93,13 @@ def parse_table(text: str, is_header: Callable[[list[list[str]]], bool], *, ragg
         raise InputError("holds no rows of numbers")
     if separator == "," and len(header) < 2 and _split_at_decimal_commas(rows):
         rows = [(place, [",".join(cells)]) for place, cells in rows]
-    width = len(header) if known else Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    width = len(header) if header_found else Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     for place, cells in rows:
         if not ragged and cells[0].lower().rstrip(":") in _SUMMARIES:
             raise InputError(f"line {place} sums up the other rows; delete it")
         if len(cells) > width and not ragged:
             raise InputError(f"line {place} has {len(cells)} columns, not {width}; decimal commas need ';' between")
-    return Table(header if known or len(header) == width else [], rows)
+    return Table(header if header_found or len(header) == width else [], rows)
 
 
 def _is_comment(line: str) -> bool:
@@ -140,9 +147,10 @@ def _headings(line: str, separator: str, is_header: Callable[[list[list[str]]], 
 
 def _split_at_decimal_commas(rows: list[Row]) -> bool:
     """Whether "0,25" is one number. It is two if the first ones count up or down, as times and indices do."""
-    if not all(
-        len(cells) <= 2 and re.fullmatch(r"[+−-]?\d+(,\d+([eE][+-]?\d+)?)?", ",".join(cells)) for _, cells in rows
-    ):
-        return False
+    for _, cells in rows:
+        if len(cells) > 2 or not re.fullmatch(r"[+−-]?\d+(,\d+([eE][+-]?\d+)?)?", ",".join(cells)):
+            return False
     steps = [np.sign((number(b[0]) or 0) - (number(a[0]) or 0)) for (_, a), (_, b) in pairwise(rows)]
-    return abs(sum(steps)) <= 0.8 * len(steps) or any(re.match(r"0\d", cells[-1]) for _, cells in rows)
+    wanders = abs(sum(steps)) <= _COUNTING * len(steps)
+    leading_zero = any(re.match(r"0\d", cells[-1]) for _, cells in rows)
+    return wanders or leading_zero

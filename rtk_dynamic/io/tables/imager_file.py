@@ -19,8 +19,8 @@ MEANINGS = {
     "bow_tie_mm": "the bow tie in mm of aluminium, at 0, 20, 40, ... mm from the central ray at the isocentre",
     "scatter": "a factor on the scatter that physics predicts",
     "hardening": "a factor on the beam hardening that physics predicts",
-    "glare": "the shares of the signal that spread over 10, 30 and 90 mm of the panel",
-    "lag": "the shares of the signal that are trapped for 0.2, 1.5 and 12 s",
+    "glare": "the fractions of the signal that spread over 10, 30 and 90 mm of the panel",
+    "lag": "the fractions of the signal that are trapped for 0.2, 1.5 and 12 s",
     "warming": "ln of the warm panel's gain over the cold one's",
 }
 _HEADING = "# An imager, for rtk-dynamic's --imager. A value that is left out is assumed, or fitted to each scan."
@@ -29,7 +29,20 @@ _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200
 
 
 def read_imager(path: PathLike) -> Imager:
-    """Read a file of `write_imager` or `rtk-dynamic calibrate`, or one that was typed."""
+    """Read what a site knows of its imager.
+
+    Args:
+        path: A TOML file of `write_imager` or `rtk-dynamic calibrate`, or one that was typed.
+
+    Returns:
+        The imager, with None for each value that the file leaves out.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("imager.toml").write_text("scatter = 0.9")
+        >>> rtk_dynamic.read_imager("imager.toml").scatter
+        0.9
+    """
     with naming(path):
         text = read_text(Path(path)).translate(_TYPOGRAPHY)
         try:
@@ -47,7 +60,16 @@ def read_imager(path: PathLike) -> Imager:
 
 
 def write_imager(path: PathLike, imager: Imager, *, overwrite: bool = False) -> None:
-    """Write the values that are not None, whole or not at all."""
+    """Write an imager's TOML file, whole or not at all.
+
+    Args:
+        path: The file.
+        imager: Its values that are not None are written.
+        overwrite: Whether a file of this name may be replaced.
+
+    Examples:
+        >>> rtk_dynamic.write_imager("imager.toml", rtk_dynamic.Imager(kv=120, scatter=0.9))
+    """
     if not isinstance(imager, Imager):
         raise InputError(f"imager must be an Imager, not a {type(imager).__name__}")
     lines = [_HEADING, f"version = {VERSION}"]

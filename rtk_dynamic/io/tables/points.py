@@ -21,9 +21,19 @@ _FCSV_STATUS = 14  # a column that newer files have beyond those that they name
 
 
 def read_points(path: PathLike, frame_of_reference: str = "lps") -> Array:
-    """Points [point, xyz] in mm from a table with the columns x, y and z, or from Slicer's .mrk.json or .fcsv.
+    """Read points, such as those to track.
 
-    `frame_of_reference` is that of the scan or result that the points belong to. RAS is converted to LPS.
+    Args:
+        path: A table with the columns x, y and z, or Slicer's .mrk.json or .fcsv. RAS is converted to LPS.
+        frame_of_reference: "lps" or "rtk", as the scan or result has it that the points belong to.
+
+    Returns:
+        Points [point, xyz] in mm.
+
+    Examples:
+        >>> np.savetxt("points.csv", [[80, -12, -18]], delimiter=",", header="r,a,s")
+        >>> rtk_dynamic.read_points("points.csv").tolist()
+        [[-80.0, 12.0, -18.0]]
     """
     if frame_of_reference not in ("lps", "rtk"):
         raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {frame_of_reference!r}")

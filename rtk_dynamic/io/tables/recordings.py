@@ -45,31 +45,35 @@ def _is_header(header: list[list[str]]) -> bool:
 
 def _from_table(table: Table) -> Recording:
     filled = [k for k in range(table.width) if any(_seconds(text) is not None for text in table.texts(k))]
-    headings = {k: table.header[k] if table.header else None for k in filled}
-    timed = [
-        k for k, words in headings.items() if words and _TIME.intersection(words) and not _VALUE.intersection(words)
-    ]
-    counted = [k for k, words in headings.items() if words is not None and k not in timed and set(words) <= _INDEX]
+    headings = {k: set(table.header[k]) if table.header else set() for k in filled}
+    timed = [k for k in filled if headings[k] & _TIME and not headings[k] & _VALUE]
+    counted = [k for k in filled if table.header and k not in timed and headings[k] <= _INDEX]
     others = [k for k in filled if k not in timed + counted]
-    if len(others) == 2 and not timed and not counted and not _VALUE.intersection(headings[others[0]] or ()):
+    if len(others) == 2 and not timed and not counted and not headings[others[0]] & _VALUE:
         timed = [others.pop(0)]
     if len(others) > 1:
-        others = [k for k in others if _VALUE.intersection(headings[k] or ())]
+        others = [k for k in others if headings[k] & _VALUE]
     if len(others) != 1 or len(timed) > 1:
         raise InputError("must have one column of values, or a header that names one 'signal' and at most one 'time'")
     table.check_decimal_marks(others + timed)
     values = table.numbers(others[0])
     _check_thousands(table.texts(others[0]), values)
     if timed:
-        clock = any(":" in text for text in table.texts(timed[0]))
-        unit = 1 if clock else next((_SECONDS[word] for word in headings[timed[0]] or () if word in _SECONDS), None)
-        return _timed(table, Recording(values, table.numbers(timed[0], _seconds), unit))
+        return _timed(table, Recording(values, table.numbers(timed[0], _seconds), _time_unit(table, timed[0])))
     if counted:
         indices = table.numbers(counted[0])
         if len(np.unique(indices)) < len(indices):
             raise InputError("lists a frame more than once")
         values = values[np.argsort(indices)]
     return Recording(values)
+
+
+def _time_unit(table: Table, column: int) -> float | None:
+    """Seconds per unit, if the column is a clock's or its heading names a unit."""
+    if any(":" in text for text in table.texts(column)):
+        return 1
+    heading = table.header[column] if table.header else []
+    return next((_SECONDS[word] for word in heading if word in _SECONDS), None)
 
 
 def _check_thousands(texts: list[str], values: Array) -> None:

@@ -13,32 +13,49 @@ from rtk_dynamic.io.text import read_text
 
 from .recordings import Recording, parse_recording
 
+# These were chosen, not tuned: no real recording was at hand.
 _LONGEST_GAP_S = 1.0  # a breath can hide in a longer one
-_SYNCHRONOUS_S = 0.05
+_SYNCHRONOUS_S = 0.05  # clocks that differ by less agree
+_PULSE_SLACK_S, _PULSE_SLACK = (
+    0.5,
+    0.01,
+)  # the beam's pulse may differ from the scan by these seconds plus this fraction
 
 
 def read_signal(path: PathLike, scan: Scan, *, start: float | None = None) -> Array:
-    """One value for each frame of the scan, in the file's own unit and sign.
+    """Read a breathing signal, and match it to the frames of a scan.
 
-    The file has one value for each frame, with or without the dropped ones, or has time stamps. `start` is the time, in
-    seconds on the file's clock, at which the scan's first frame was acquired.
+    Args:
+        path: A table or a Varian RPM file. It has time stamps, or one value for each frame, with or without the frames
+            that were dropped in reading.
+        scan: The scan. Time stamps need its `times`.
+        start: The time, in seconds on the file's clock, at which the scan's first frame was acquired.
+
+    Returns:
+        One value for each frame, in the file's own unit and sign.
+
+    Examples:
+        >>> seconds = np.arange(0, 30, 0.04)
+        >>> np.savetxt("belt.csv", np.column_stack([seconds, np.sin(1.5 * seconds)]), header="time signal")
+        >>> rtk_dynamic.read_signal("belt.csv", scan, start=2.0).shape
+        (48,)
     """
     with naming(path):
         recording = parse_recording(read_text(Path(path)))
-        signal, doubt = _at_frames(recording, scan, start)
+        signal, warning = _signal_at_frames(recording, scan, start)
         if not np.isfinite(signal).all() or np.abs(signal).max() > 1e30:
             raise InputError("its values are too large")
         if len(signal) > 1 and signal.min() == signal.max():
             raise InputError("the signal is constant during the scan")
     steps = np.diff(recording.values)
     if recording.stamps is None and len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0):
-        doubt = "its values rise in equal steps, like a column of times"
-    if doubt:
-        warnings.warn(f"{private_path(path)}: {doubt}", stacklevel=2)
+        warning = "its values rise in equal steps, like a column of times"
+    if warning:
+        warnings.warn(f"{private_path(path)}: {warning}", stacklevel=2)
     return signal
 
 
-def _at_frames(recording: Recording, scan: Scan, start: float | None) -> tuple[Array, str | None]:
+def _signal_at_frames(recording: Recording, scan: Scan, start: float | None) -> tuple[Array, str | None]:
     """The signal, and what had to be assumed."""
     values, stamps, times = recording.values, recording.stamps, scan.times
     dropped = list(scan.facts.get("dropped_frames", ()))
@@ -48,8 +65,10 @@ def _at_frames(recording: Recording, scan: Scan, start: float | None) -> tuple[A
         stamps = None if counts_frames else stamps
     if stamps is not None and times is not None:
         seconds = stamps * (recording.unit or _unit(stamps, times))
-        start, doubt = _start(seconds, recording.beam, times) if start is None else (start, None)
-        return _interpolated(seconds - start, values, times), doubt
+        warning = None
+        if start is None:
+            start, warning = _start(seconds, recording.beam, times)
+        return _interpolated(seconds - start, values, times), warning
     if start is not None:
         raise InputError("a start time needs time stamps both in the signal and in the scan")
     if not one_each:
@@ -62,7 +81,9 @@ def _at_frames(recording: Recording, scan: Scan, start: float | None) -> tuple[A
 def _unit(stamps: Array, times: Array) -> float:
     """Stamps without a unit are ms if they would last as long as the scan even so, or are too far apart for seconds."""
     step = np.median(np.diff(stamps)) if len(stamps) > 1 else 0
-    return 1e-3 if np.ptp(stamps) > 100 * np.ptp(times) or step > 5 * max(1, np.ptp(times) / len(times)) else 1
+    too_long = np.ptp(stamps) > 100 * np.ptp(times)
+    too_far_apart = step > 5 * max(1, np.ptp(times) / len(times))
+    return 1e-3 if too_long or too_far_apart else 1
 
 
 def _start(seconds: Array, beam: Array | None, times: Array) -> tuple[float, str | None]:
@@ -70,7 +91,7 @@ def _start(seconds: Array, beam: Array | None, times: Array) -> tuple[float, str
     duration = times[-1]
     if beam is not None:
         edges = seconds[np.flatnonzero(np.diff(beam)) + 1]
-        fits = np.flatnonzero(np.abs(np.diff(edges) - duration) < 0.5 + 0.01 * duration)
+        fits = np.flatnonzero(np.abs(np.diff(edges) - duration) < _PULSE_SLACK_S + _PULSE_SLACK * duration)
         if len(fits) == 1:
             return edges[fits[0]], None
     if seconds[0] < 0:  # only a clock that was set to the scan runs below zero
@@ -78,8 +99,9 @@ def _start(seconds: Array, beam: Array | None, times: Array) -> tuple[float, str
     on_scan_clock = seconds[0] <= times[0] + _SYNCHRONOUS_S
     start = 0.0 if on_scan_clock else seconds[0]
     spare = seconds[-1] - start - duration
-    doubt = f"lasts {spare:.1f} s longer than the scan, and both were taken to start together; see --signal-start"
-    return start, doubt if spare > (_LONGEST_GAP_S if on_scan_clock else _SYNCHRONOUS_S) else None
+    if spare <= (_LONGEST_GAP_S if on_scan_clock else _SYNCHRONOUS_S):
+        return start, None
+    return start, f"lasts {spare:.1f} s longer than the scan, and both were taken to start together; see --signal-start"
 
 
 def _interpolated(seconds: Array, values: Array, times: Array) -> Array:

@@ -10,36 +10,40 @@ from rtk_dynamic.core.errors import InputError
 from .pixels import FULL_SCALE, SATURATED
 from .settings import FLOODS, Settings
 
+# All of these were chosen, not tuned: no real export was at hand.
+_CREDIBLE_I0 = (0.5, 200)  # times the brightest plateau; far above 1, since air may saturate or never be seen
+_AIR_INTEGRALS = (-0.2, 0.5)  # a brightest plateau outside these line integrals does not fit I0
+_SATURATED_AIR = 0.005  # if a larger fraction of the frames saturates, the brightest plateau is the panel's limit
+
 
 def choose_i0(settings: Settings, given: float | None, samples: Array) -> tuple[float, str, list[str]]:
     """I0, where it came from, and warnings. `samples` are stored values [frame, row, column]; 0 asks to estimate."""
-    air, saturated = air_level(samples)
+    air, saturated = air_intensity(samples)
     try:
         if given == 0:
             raise InputError("as asked")
         i0, source = (given, "given") if given else (flood_i0(settings), "INI files")
-        if not given and not air / 2 < i0 < air * 200:
+        if not given and not air * _CREDIBLE_I0[0] < i0 < air * _CREDIBLE_I0[1]:
             raise InputError(f"the INI files give {i0:.0f}, which the frames rule out")
     except InputError as cause:
-        doubt = (
-            "air saturates the panel, so the true I0 is higher and all attenuation comes out too low; give --i0"
-            if saturated
-            else "it is too low if no ray passes through air alone; --i0 overrides it"
-        )
-        return air, "estimated", [f"I0 was estimated from the brightest pixels as {air:.0f} ({cause}): {doubt}"]
+        if saturated:
+            risk = "air saturates the panel, so the true I0 is higher and all attenuation comes out too low; give --i0"
+        else:
+            risk = "it is too low if no ray passes through air alone; --i0 overrides it"
+        return air, "estimated", [f"I0 was estimated from the brightest pixels as {air:.0f} ({cause}): {risk}"]
     brightest = math.log(i0 / air)
-    if brightest < -0.2 or (brightest > 0.5 and not saturated):
+    if brightest < _AIR_INTEGRALS[0] or (brightest > _AIR_INTEGRALS[1] and not saturated):
         return i0, source, [f"I0 is {i0:.0f} ({source}), but the brightest pixels, usually air, read {air:.0f}"]
     return i0, source, []
 
 
-def air_level(samples: Array) -> tuple[float, bool]:
+def air_intensity(samples: Array) -> tuple[float, bool]:
     """The intensity of the brightest plateau, and whether that is only the panel's limit."""
     side = max(1, min(samples.shape[1:]) // 64)  # blocks, so that the noise's upper tail is not taken for air
     rows, columns = (n // side for n in samples.shape[1:])
     blocks = samples[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
     levels = FULL_SCALE - blocks.mean((2, 4), np.float32)
-    if (blocks.max((2, 4)) <= SATURATED).mean() > 0.005:
+    if (blocks.max((2, 4)) <= SATURATED).mean() > _SATURATED_AIR:
         return float(FULL_SCALE), True
     top = np.percentile(levels, 99.5)
     level = np.median(levels[levels >= 0.95 * top])

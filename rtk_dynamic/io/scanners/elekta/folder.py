@@ -15,7 +15,7 @@ from rtk_dynamic.corrections.defects import faulty_pixels, sample_frames
 from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.limits import check_size
 from rtk_dynamic.io.privacy import naming
-from rtk_dynamic.io.scanners.clipping import LEAST_SHARE, saturation_warnings
+from rtk_dynamic.io.scanners.clipping import LEAST_FRACTION, saturation_warnings
 from rtk_dynamic.io.scanners.rtk.geometry import read_trajectory, with_pixels
 
 from .flood import choose_i0
@@ -25,8 +25,10 @@ from .joining import Acquisition, acquisition
 from .pixels import FULL_SCALE, NO_SIGNAL, SATURATED, Converter, line_integrals
 from .settings import Settings
 
-_SID_MM, _SDD_MM = 1000, 1536
+_SID_MM, _SDD_MM = 1000, 1536  # no file states them; RTK's Elekta readers assume the same
 _BORDER = 4  # pixels that are dropped at each edge, as RTK does
+_DOSE_NEIGHBOURS = 7  # frames on either side, whose median is the usual dose; chosen, not tuned
+_DOSE_DROP = 10  # a frame with this many times less had almost none; chosen, not tuned
 
 
 def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan:
@@ -49,9 +51,8 @@ def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan
     spacing = np.array([PANEL_MM / found.shape[1], PANEL_MM / found.shape[0], 1])
     projections = np.empty((len(kept), rows, columns), np.float32)
     panel = select(stated.panel, np.array([places[seq] for seq in kept])) if stated else _panel(frames)
-    geometry = with_pixels(
-        panel, Image(projections, spacing, (1 - np.array([columns, rows, 1])) * spacing / 2, np.eye(3))
-    )
+    centred = (1 - np.array([columns, rows, 1])) * spacing / 2
+    geometry = with_pixels(panel, Image(projections, spacing, centred, np.eye(3)))
 
     samples = np.array([_stored(found, kept[k]) for k in sample_frames(len(kept))])
     settings = Settings(folder)
@@ -112,10 +113,13 @@ def _drop_blank_frames(found: Acquisition) -> None:
             found.faults[seq] = "blank image"
         else:
             levels[seq] = FULL_SCALE - stored[stored != NO_SIGNAL].mean()
-    if len(levels) >= 8:
-        level = np.array(list(levels.values()))
-        usual = np.median(sliding_window_view(np.pad(level, 7, mode="reflect"), 15), 1)
-        found.faults |= {seq: "almost no dose" for seq, dark in zip(levels, level < usual / 10, strict=True) if dark}
+    if len(levels) <= _DOSE_NEIGHBOURS:
+        return
+    padded = np.pad(list(levels.values()), _DOSE_NEIGHBOURS, mode="reflect")
+    usual_levels = np.median(sliding_window_view(padded, 2 * _DOSE_NEIGHBOURS + 1), 1)
+    for (seq, level), usual in zip(levels.items(), usual_levels, strict=True):
+        if level < usual / _DOSE_DROP:
+            found.faults[seq] = "almost no dose"
 
 
 def _times(frames: list[Frame]) -> tuple[Array | None, list[str]]:
@@ -132,7 +136,7 @@ def _pixel_warnings(convert: Converter, projections: Array) -> list[str]:
     if convert.repaired:
         count = f"{convert.repaired} dead or stuck pixel values ({convert.repaired / len(projections):.3g} a frame)"
         warnings.append(f"replaced {count} by the mean of their neighbours")
-    if convert.silent > LEAST_SHARE * projections.size:
-        share = f"{100 * convert.silent / projections.size:.1f}% of the pixels"
-        warnings.append(f"{share} have no signal beside bright ones, and were taken for saturated air")
+    if convert.silent > LEAST_FRACTION * projections.size:
+        pixels = f"{100 * convert.silent / projections.size:.1f}% of the pixels"
+        warnings.append(f"{pixels} have no signal beside bright ones, and were taken for saturated air")
     return warnings + saturation_warnings(convert.saturated / projections.size, convert.limit)

@@ -19,6 +19,8 @@ _OTHER_SPELLINGS = {"angle": "gantryangle", "ucenter": "ucentre", "vcenter": "vc
 _TRUTH = {"true": True, "false": False, "yes": True, "no": False, "t": True, "f": False, "y": True, "n": False}
 _TRUTH |= {"1": True, "-1": True, "0": False}
 NOT_TAKEN = ("inactive", "not exposed")  # reasons that are no sign of damage
+_LARGEST_ANGLE = 3600  # degrees; beyond ten turns a number is taken for damage. Chosen, not tuned
+_LARGEST_OFFSET = 500  # mm; chosen well above the 190 mm of XVI's widest half-fan setting
 
 
 @dataclass(frozen=True)
@@ -113,9 +115,9 @@ def _frame(seq: int, row: Mapping[str, str]) -> Frame:
     angle, u, v, ms = (number(row.get(name)) for name in ("gantryangle", "ucentre", "vcentre", "deltams"))
     if inactive or not exposed:
         return Frame(seq, fault="inactive" if inactive else "not exposed")
-    if angle is None or abs(angle) > 3600:
+    if angle is None or abs(angle) > _LARGEST_ANGLE:
         return Frame(seq, fault="no readable angle")
-    if u is None or v is None or max(abs(u), abs(v)) > 500:
+    if u is None or v is None or max(abs(u), abs(v)) > _LARGEST_OFFSET:
         return Frame(seq, fault="no readable panel position")
     return Frame(seq, angle, u, v, None if ms is None else ms / 1000)
 

@@ -13,7 +13,7 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.io.limits import check_size
 from rtk_dynamic.io.privacy import file_error
 
-PANEL_MM = 409.6
+PANEL_MM = 409.6  # the panel's width whatever the number of pixels, as in RTK's reader
 _NAME = re.compile(r"(\d{1,9})(?:[._ -](.*))?\.his", re.IGNORECASE | re.ASCII)
 _MAGIC, _HEADER_BYTES, _UINT16 = b"\x00\x70\x44\x00", 68, 4
 
@@ -31,7 +31,7 @@ def frame_files(folder: Path, uid: str | None) -> tuple[str, dict[int, Path]]:
             groups[match[2] or ""].append((int(match[1]), path))
     if not groups:
         raise InputError("holds no frames named like 00001.<UID>.his")
-    largest, *others = sorted(groups, key=lambda name: -len(groups[name]))
+    largest, *others = sorted(groups, key=lambda name: len(groups[name]), reverse=True)
     if len(groups[largest]) == 1 and others:  # an anonymiser gave each file its own UID
         uid, members = "", [member for group in groups.values() for member in group]
     elif uid is not None and uid in groups:

@@ -15,6 +15,10 @@ from .frames import NOT_TAKEN, Frame, FrameList, read_frames_xml
 from .his import frame_files, read_header
 from .names import entry
 
+# A step of the gantry is a jump if it exceeds both. Chosen, not tuned; XVI's steps are about half a degree.
+_JUMP_DEGREES, _JUMP_STEPS = 5.0, 5
+_FEWEST_ANGLES = 8  # with fewer, there is no usual step
+
 
 @dataclass
 class Acquisition:
@@ -41,11 +45,14 @@ class Acquisition:
         by_reason = defaultdict(list)
         for seq, fault in sorted(self.faults.items()):
             by_reason[fault].append(seq)
-        return [
-            f"dropped {len(seqs)} frame{'s' * (len(seqs) > 1)} ({fault}): Seq {_ranges(seqs)}"
-            + (f", in {private_path(self.files[seqs[0]].name)}" if len(seqs) == 1 and seqs[0] in self.files else "")
-            for fault, seqs in by_reason.items()
-        ]
+        lines = []
+        for fault, seqs in by_reason.items():
+            count = "1 frame" if len(seqs) == 1 else f"{len(seqs)} frames"
+            line = f"dropped {count} ({fault}): Seq {_ranges(seqs)}"
+            if len(seqs) == 1 and seqs[0] in self.files:
+                line += f", in {private_path(self.files[seqs[0]].name)}"
+            lines.append(line)
+        return lines
 
 
 def acquisition(folder: Path, listing: FrameList | None = None) -> Acquisition:
@@ -93,12 +100,14 @@ def _numbered(listing: FrameList, files: dict[int, Path]) -> list[Frame]:
 def _check_angles(found: Acquisition) -> None:
     """A gantry does not jump away and back: such an angle was overwritten, usually with zero."""
     seqs = found.usable()
-    if len(seqs) < 8:
+    if len(seqs) < _FEWEST_ANGLES:
         return
     steps = (np.diff([found.frames[seq].angle for seq in seqs]) + 180) % 360 - 180
-    far = max(5.0, 5 * np.median(np.abs(steps)))
+    far = max(_JUMP_DEGREES, _JUMP_STEPS * np.median(np.abs(steps)))
     across = (steps[:-1] + steps[1:] + 180) % 360 - 180
-    for place in np.flatnonzero((np.abs(steps[:-1]) > far) & (np.abs(steps[1:]) > far) & (np.abs(across) < far)):
+    jumps = np.abs(steps) > far
+    away_and_back = jumps[:-1] & jumps[1:] & (np.abs(across) < far)
+    for place in np.flatnonzero(away_and_back):
         found.faults[seqs[place + 1]] = "angle out of line with its neighbours"
 
 

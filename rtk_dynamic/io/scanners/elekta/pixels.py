@@ -13,6 +13,10 @@ FULL_SCALE = 65536  # the intensity is this minus the stored value
 SATURATED, NO_SIGNAL = 1, 65535  # stored values up to the first, and the second, are no measurements
 _LOG_INTENSITY = np.log(np.minimum(FULL_SCALE - np.arange(FULL_SCALE), FULL_SCALE - 1))
 
+# Line integrals above the panel's limit. Both were chosen, not tuned: no real export was at hand.
+_HOT_CONTRAST = 0.3  # a saturated pixel is a hot one if all its live neighbours are this much darker
+_BRIGHT_RIM = 2.5  # an area without signal is saturated air if the pixels round it are brighter than this
+
 
 @dataclass
 class Converter:
@@ -62,7 +66,7 @@ def _hot(values: Array, bright: Array, dead: Array, limit: float) -> Array:
     hot = bright & (count_near(bright) <= 3)
     rows, columns = np.divmod(np.flatnonzero(hot), hot.shape[1])
     neighbours = np.where(squares_around(bright | dead, rows, columns), np.inf, squares_around(values, rows, columns))
-    hot[rows, columns] = neighbours.min(1) > limit + 0.3
+    hot[rows, columns] = neighbours.min(1) > limit + _HOT_CONTRAST
     return hot
 
 
@@ -74,6 +78,8 @@ def _silent_air(values: Array, silent: Array, limit: float) -> Array:
 
     labels, count = ndimage.label(silent & (count_near(core) > 0))
     beside = ndimage.maximum_filter(labels, 3)[~silent]
-    rim = np.bincount(beside, values[~silent], count + 1) / np.maximum(np.bincount(beside, minlength=count + 1), 1)
-    outer = np.unique(np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
-    return np.isin(labels, outer[(outer > 0) & (rim[outer] < max(limit, 0) + 2.5)])
+    rim_pixels = np.bincount(beside, minlength=count + 1)
+    rim_means = np.bincount(beside, values[~silent], count + 1) / np.maximum(rim_pixels, 1)
+    at_border = np.unique(np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
+    at_border = at_border[at_border > 0]
+    return np.isin(labels, at_border[rim_means[at_border] < max(limit, 0) + _BRIGHT_RIM])

@@ -26,6 +26,7 @@ _PARAMETERS = {
     "sourceoffsetx": "source_offset_x",
     "sourceoffsety": "source_offset_y",
 }
+_OPEN_JAW = 1e30  # mm; RTK marks a jaw that is open with the largest double
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def read_trajectory(path: Path) -> Trajectory:
         panel = Geometry.circular(**columns, shape=(1, 1), pixel_spacing=1)
         _check_matrices(panel, matrices)
         limits = (number(element.text) for element in root.iter() if element.tag.startswith("collimation"))
-        return Trajectory(panel, any(limit is not None and abs(limit) < 1e30 for limit in limits))
+        collimated = any(limit is not None and abs(limit) < _OPEN_JAW for limit in limits)
+        return Trajectory(panel, collimated)
 
 
 def with_pixels(panel: Geometry, stack: Image) -> Geometry:

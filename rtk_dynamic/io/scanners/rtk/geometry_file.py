@@ -26,10 +26,19 @@ def write_geometry(
     pixel_origin: ArrayLike | None = None,
     pixel_direction: ArrayLike | None = None,
 ) -> None:
-    """Write or replace an RTK geometry.xml. The geometry must be in RTK's axes.
+    """Write or replace an RTK geometry.xml.
 
-    RTK keeps part of a geometry in the projection images: `pixel_origin` (u, v) in mm and `pixel_direction` [2, 2] are
-    those of the images that the file is for. By default they are centred, with the identity for a direction.
+    RTK keeps part of a geometry in the projection images, so the file is for images of one origin and direction.
+
+    Args:
+        path: The file.
+        geometry: The views, in RTK's axes.
+        pixel_origin: The images' origin (u, v) in mm. By default they are centred.
+        pixel_direction: The images' direction [2, 2]. By default it is the identity.
+
+    Examples:
+        >>> views = rtk_dynamic.Geometry.circular([0, 90], sid=1000, sdd=1500, shape=(32, 40), pixel_spacing=10)
+        >>> rtk_dynamic.write_geometry("geometry.xml", views)
     """
     text = geometry_xml(_panel(geometry, pixel_origin, pixel_direction))
     with whole_file(path, True) as draft:
@@ -40,6 +49,16 @@ def write_corrected_geometry(path: PathLike, scan: Scan, motion: Motion) -> None
     """Write or replace the geometry.xml under which RTK takes a rigid motion out of the scan's own projection files.
 
     It is in RTK's axes, whichever the scan is in, and lists the frames that were kept in reading.
+
+    Args:
+        path: The file.
+        scan: The scan, as `read_scan` gave it.
+        motion: A rigid motion of that scan. A deformation is refused.
+
+    Examples:
+        >>> shifts = np.tile(np.eye(4), (len(scan), 1, 1))
+        >>> shifts[24:, 0, 3] = 2  # mm along x, from frame 24 on
+        >>> rtk_dynamic.write_corrected_geometry("geometry.xml", scan, rtk_dynamic.motion_from_transforms(shifts))
     """
     geometry = corrected_geometry(scan.geometry, motion)
     direction = np.reshape(scan.facts.get("pixel_direction", np.eye(2)), (2, 2))

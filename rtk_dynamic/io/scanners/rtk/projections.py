@@ -15,7 +15,8 @@ from rtk_dynamic.io.images.itk_formats import from_itk
 from rtk_dynamic.io.limits import check_size
 from rtk_dynamic.io.privacy import file_error
 
-# RTK's flag, the reader's setter, and the type. A list gives the values of the axes that the flag leaves out.
+# RTK's flag, the reader's setter, and the type. A list gives the values of the axes that the flag leaves out;
+# an empty one repeats the first value, and None marks a single number.
 _SETTERS: dict[str, tuple[str, type, list | None]] = {
     "newspacing": ("SetSpacing", float, []),
     "neworigin": ("SetOrigin", float, []),
@@ -87,8 +88,9 @@ def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) 
         unsupported = re.search(r"Can ?not [\w -]+ this input", str(error))  # the rest of ITK's text holds paths
         raise InputError(f"RTK: {unsupported[0] if unsupported else 'these options do not suit these files'}") from None
     converted = (counts or own_flood) and not options.get("nolineint")
-    unscaled = converted and not own_flood and "i0" not in options
-    warnings = ["the files hold counts, and RTK's default I0 was used; give --i0"] * unscaled
+    warnings = []
+    if converted and not own_flood and "i0" not in options:
+        warnings.append("the files hold counts, and RTK's default I0 was used; give --i0")
     return from_itk(reader.GetOutput()), converted, warnings
 
 
@@ -147,8 +149,10 @@ def _setting(name: str, given: Any) -> tuple[str, Any]:
     setter, kind, rest = _SETTERS[name]
     values = _values(name, given, 1 if rest is None else None).tolist()
     least = {"binning": 1, "newspacing": 1e-9, "neworigin": -np.inf}.get(name, 0)
-    if not 0 < len(values) <= 3 or min(values) < least or (kind is int and any(v % 1 or v > 2**16 for v in values)):
+    whole = all(value % 1 == 0 and value <= 2**16 for value in values)
+    if not 0 < len(values) <= 3 or min(values) < least or (kind is int and not whole):
         raise InputError(f"{name} cannot be {', '.join(f'{value:g}' for value in values)}")
     if rest is None:
         return setter, kind(values[0])
-    return setter, [kind(value) for value in values + (rest or values[:1] * 3)[len(values) :]]
+    defaults = rest or [values[0]] * 3
+    return setter, [kind(value) for value in values + defaults[len(values) :]]

@@ -23,6 +23,15 @@ def write_scan(scan: Scan, folder: PathLike) -> None:
     """Write projections.mha and RTK's geometry.xml into a new folder, whole or not at all.
 
     A scan in the patient's axes is turned into RTK's, as for a patient head first supine.
+
+    Args:
+        scan: The line integrals and their geometry. Its times, beam and weights are not written.
+        folder: A folder that does not exist yet, or is empty.
+
+    Examples:
+        >>> rtk_dynamic.write_scan(scan, "for_rtk")
+        >>> len(rtk_dynamic.read_scan("for_rtk/projections.mha", "for_rtk/geometry.xml"))
+        48
     """
     geometry = scan.geometry
     if scan.frame_of_reference == "lps":
@@ -48,7 +57,7 @@ def geometry_xml(panel: Geometry) -> str:
     if panel.parallel:
         if not np.allclose(source[:2], 0, atol=1e-6):
             raise InputError("RTK's geometry needs a parallel beam to meet the panel at right angles")
-        source, depth = np.array([[0], [0], [-1]]) * centre[2], 0 * gantry
+        source, depth = np.array([[0], [0], [-1]]) * centre[2], np.zeros_like(gantry)  # RTK's mark of a parallel beam
     else:
         depth = source[2] - centre[2]
         matrices = -depth[:, None, None] * matrices
