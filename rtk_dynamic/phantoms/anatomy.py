@@ -47,23 +47,27 @@ def inhale(points: Array) -> Array:
     The spine stays still.
     """
     x, y, z = np.moveaxis(points, -1, 0)
+    # From -1 in the abdomen over 0 at the diaphragm to 1 at the apex.
     height = np.where(z > -75, (z + 75) / 200, (z + 75) / 300).clip(-1, 1)
     down = 15 * np.cos(np.pi / 2 * height) ** 2 * (1 + y / 400 - x / 1000)
-    free = np.sin(np.pi / 2 * ((np.hypot(x, y - SPINE_Y) - 18) / 26).clip(0, 1)) ** 2
-    return np.stack([0.006 * x, 3 * (y - SPINE_Y) / 190, -down], -1) * free[..., None]
+    from_spine = np.hypot(x, y - SPINE_Y)
+    mobility = np.sin(np.pi / 2 * ((from_spine - 18) / 26).clip(0, 1)) ** 2
+    return np.stack([0.006 * x, 3 * (y - SPINE_Y) / 190, -down], -1) * mobility[..., None]
 
 
 def sphere(count: int) -> Array:
     """Points [count, xyz] spread evenly on the unit sphere, along a golden spiral."""
-    z, angle = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    return np.stack([np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z], 1)
+    z = 1 - (2 * np.arange(count) + 1) / count
+    azimuth = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    radius = np.sqrt(1 - z**2)
+    return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z], 1)
 
 
 def with_ellipsoid(solid: Solid, centre: Array, axes: Array, value: float) -> Solid:
     return Solid(
         np.vstack([solid.centres, centre]),
         np.vstack([solid.axes, [axes]]),
-        np.vstack([solid.pieces, [len(solid.centres)] * 3]),
+        np.vstack([solid.pieces, np.full(solid.pieces.shape[1], len(solid.centres))]),
         np.append(solid.values, value),
     )
 
@@ -78,26 +82,37 @@ def exhaled() -> Solid:
         np.array([piece for piece, _ in LUNG_PIECES] + [(organ,) * 3 for organ in plain]),
         np.array([sign * (LUNG - TISSUE) for _, sign in LUNG_PIECES] + list(plain.values())),
     )
+    return with_vessels(with_vertebrae(solid))
+
+
+def with_vertebrae(solid: Solid) -> Solid:
     for z in range(-196, 170, 28):
         solid = with_ellipsoid(solid, np.array([0, SPINE_Y, z]), np.diag([17, 16, 12]), BONE - TISSUE)
-    return with_vessels(solid)
+    return solid
 
 
 def with_vessels(organs: Solid) -> Solid:
-    """Slim ellipsoids that point away from each lung's root, and touch neither each other nor the lung's wall."""
-    random, shell = np.random.default_rng(0), sphere(60)
-    centres = random.uniform((-132, -76, -90), (132, 76, 110), (12 * VESSELS, 3))
-    along = centres - np.sign(centres[:, :1]) * [30, 0, 0] - [0, 0, 20] + random.normal(0, 15, centres.shape)
-    frames = np.linalg.qr(np.dstack([along, random.normal(size=(len(centres), 3, 2))]))[0]
-    radii = random.uniform(1.8, 3.6, len(centres))
-    half_axes = np.stack([random.uniform(6, 15, len(centres)), radii, radii], 1)
-    margins = centres[:, None] + np.einsum("eij,ej,pj->epi", frames, half_axes + 2, shell)
+    """Slim ellipsoids that point away from each lung's hilum, and touch neither each other nor the pleura."""
+    random = np.random.default_rng(0)
+    candidates = 12 * VESSELS
+    centres = random.uniform((-132, -76, -90), (132, 76, 110), (candidates, 3))
+    from_hilum = centres - np.sign(centres[:, :1]) * [30, 0, 0] - [0, 0, 20]
+    along = from_hilum + random.normal(0, 15, centres.shape)
+    orientations = np.linalg.qr(np.dstack([along, random.normal(size=(candidates, 3, 2))]))[0]
+    radii = random.uniform(1.8, 3.6, candidates)
+    half_axes = np.stack([random.uniform(6, 15, candidates), radii, radii], 1)
+    # Points 2 mm outside each candidate, [candidate, point, xyz].
+    margins = centres[:, None] + np.einsum("eij,ej,pj->epi", orientations, half_axes + 2, sphere(60))
+    in_lung = np.isclose(attenuation(organs, margins), LUNG).all(1)
 
     solid, taken = organs, np.empty((0, 3))
-    for n in np.flatnonzero(np.isclose(attenuation(organs, margins), LUNG).all(1)):
-        trial = with_ellipsoid(solid, centres[n], frames[n] * half_axes[n], TISSUE - LUNG)
-        if not inside(trial, -1, taken).any() and len(solid.centres) - len(organs.centres) < VESSELS:
+    for n in np.flatnonzero(in_lung):
+        trial = with_ellipsoid(solid, centres[n], orientations[n] * half_axes[n], TISSUE - LUNG)
+        touches_another = inside(trial, -1, taken).any()
+        if not touches_another:
             solid, taken = trial, np.vstack([taken, margins[n]])
+        if len(solid.centres) - len(organs.centres) == VESSELS:
+            break
     return solid
 
 
@@ -111,10 +126,15 @@ def inflation() -> tuple[Array, Array]:
     solid, unit = exhaled(), sphere(150)
     spokes = np.einsum("eij,pj->epi", solid.axes, unit)
     surface = solid.centres[:, None] + spokes
-    seen = ~np.isclose(attenuation(solid, surface - 1e-4 * spokes), attenuation(solid, surface + 1e-4 * spokes))
+    just_inside = attenuation(solid, surface - 1e-4 * spokes)
+    just_outside = attenuation(solid, surface + 1e-4 * spokes)
+    visible = ~np.isclose(just_inside, just_outside)
     normals = np.einsum("eji,pj->epi", np.linalg.inv(solid.axes), unit)
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-    weights = seen[..., None, None] * (normals[..., :, None] * normals[..., None, :] + 0.003 * np.eye(3))
+    along_normal = normals[..., :, None] * normals[..., None, :]
+    weights = np.where(visible[..., None, None], along_normal + 0.003 * np.eye(3), 0)
+
+    # Weighted least squares for the 3 × 4 numbers of each map: its normal equations, and their solution.
     basis = np.column_stack([np.ones(len(unit)), unit])
     matrices = np.einsum("epij,pkl->eikjl", weights, basis[:, :, None] * basis[:, None], optimize=True)
     sides = np.einsum("epij,epj,pk->eik", weights, inhale(surface), basis, optimize=True)
@@ -123,10 +143,11 @@ def inflation() -> tuple[Array, Array]:
 
 
 def breathed(depth: float) -> Solid:
-    """The thorax at a depth of breath: 0 is exhale and 1 a usual inhale. Lung thins as it grows."""
+    """The thorax at a depth of breath: 0 is exhale and 1 a usual inhale. Lung gets less dense as it grows."""
     solid, (shifts, stretches) = exhaled(), inflation()
     values = solid.values.copy()
-    values[: len(LUNG_PIECES)] *= (LUNG / (1 + 0.12 * depth) - TISSUE) / (LUNG - TISSUE)
+    inflated_lung = LUNG / (1 + 0.12 * depth)
+    values[: len(LUNG_PIECES)] *= (inflated_lung - TISSUE) / (LUNG - TISSUE)
     return replace(solid, centres=solid.centres + depth * shifts, axes=solid.axes + depth * stretches, values=values)
 
 

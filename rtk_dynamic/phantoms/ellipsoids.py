@@ -1,6 +1,6 @@
 """Objects made of ellipsoids, whose line integrals have a closed form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -9,6 +9,8 @@ from numba import njit
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry, projection_matrices
 from rtk_dynamic.core.grid import Grid
+
+TALL = 1e4  # mm: the half axis of an ellipsoid that stands in for a cylinder
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +27,18 @@ class Solid:
     values: Array
 
 
+def moved(solid: Solid, matrix: Array) -> Solid:
+    """The solid after x ↦ A x + b, given as [A | b] of 3 × 4 or 4 × 4."""
+    linear, shift = matrix[:3, :3], matrix[:3, 3]
+    return replace(solid, centres=solid.centres @ linear.T + shift, axes=linear @ solid.axes)
+
+
 def boxes(solid: Solid) -> Array:
     """A box around each piece, [piece, 2, xyz] in mm."""
     reach = np.linalg.norm(solid.axes, axis=2)
-    return np.stack([(solid.centres - reach)[solid.pieces].max(1), (solid.centres + reach)[solid.pieces].min(1)], 1)
+    low = (solid.centres - reach)[solid.pieces].max(1)
+    high = (solid.centres + reach)[solid.pieces].min(1)
+    return np.stack([low, high], 1)
 
 
 def inside(solid: Solid, ellipsoid: int, points: Array) -> Array:
@@ -45,7 +55,7 @@ def attenuation(solid: Solid, points: Array) -> Array:
     """The attenuation per mm at points [..., xyz]."""
     total = np.zeros(points.shape[:-1])
     for piece, value in enumerate(solid.values):
-        total += value * in_piece(solid, piece, points)
+        total += np.where(in_piece(solid, piece, points), value, 0)
     return total
 
 
@@ -58,29 +68,38 @@ def voxelise(solid: Solid, grid: Grid, samples: int) -> Array:
     """The mean of samples³ points in each voxel, [z, y, x]."""
     volume = np.zeros(grid.shape, np.float32)
     for piece, (low, high) in enumerate(grid.index(boxes(solid))):
-        first, end = np.maximum(np.round(low), 0).astype(int), np.minimum(np.round(high) + 1, grid.size).astype(int)
+        first = np.maximum(np.round(low), 0).astype(int)
+        end = np.minimum(np.round(high) + 1, grid.size).astype(int)
         if (end > first).all():
             points = Grid(end - first, grid.spacing, grid.origin + first * grid.spacing).points()
             hits = sum(in_piece(solid, piece, points + offset * grid.spacing) for offset in offsets(samples, 3))
-            volume[tuple(map(slice, first[::-1], end[::-1]))] += solid.values[piece] * hits / samples**3
+            volume[first[2] : end[2], first[1] : end[1], first[0] : end[0]] += solid.values[piece] * hits / samples**3
     return volume
+
+
+def footprints(solid: Solid, view: Geometry) -> tuple[Array, Array]:
+    """The first pixel that each piece's box may cover in one view, and the one past the last: [piece, (row,
+    column)]."""
+    corners = boxes(solid)[:, list(product((0, 1), repeat=3)), [0, 1, 2]]
+    matrix = projection_matrices(view)[0]
+    homogeneous = corners @ matrix[:, :3].T + matrix[:, 3]
+    depths = homogeneous[..., 2:]
+    ahead = (depths > 0).all(1)  # a box that reaches behind the source may cover any pixel
+    pixels = homogeneous[..., [1, 0]] / np.where(ahead[..., None], depths, 1)
+    first = np.where(ahead, np.round(pixels.min(1)), 0).clip(0, view.shape)
+    end = np.where(ahead, np.round(pixels.max(1)) + 1, view.shape).clip(0, view.shape)
+    return np.ascontiguousarray(first, np.int64), np.ascontiguousarray(end, np.int64)
 
 
 def line_integrals(solid: Solid, view: Geometry, samples: int) -> Array:
     """The mean of samples² rays in each pixel of a geometry with one view, [row, column]."""
-    corners = boxes(solid)[:, list(product((0, 1), repeat=3)), [0, 1, 2]]
-    matrix = projection_matrices(view)[0]
-    shadows = corners @ matrix[:, :3].T + matrix[:, 3]
-    ahead = (shadows[..., 2] > 0).all(1, keepdims=True)  # a box that reaches behind the source may shade any pixel
-    pixels = shadows[..., 1::-1] / np.where(ahead[..., None], shadows[..., 2:], 1)
-    first = np.where(ahead, np.round(pixels.min(1)), 0).clip(0, view.shape).astype(np.int64)
-    end = np.where(ahead, np.round(pixels.max(1)) + 1, view.shape).clip(0, view.shape).astype(np.int64)
-
+    first, end = footprints(solid, view)
     image, inverses = np.zeros(view.shape), np.linalg.inv(solid.axes)
+    pixels = np.moveaxis(np.indices(view.shape), 0, -1)
     steps = np.array([view.row_step[0], view.column_step[0]])
     for offset in offsets(samples, 2):
-        targets = view.first_pixel[0] + (np.moveaxis(np.indices(view.shape), 0, -1) + offset) @ steps
-        directions = np.broadcast_to(-view.source[0] if view.parallel else targets - view.source[0], targets.shape)
+        targets = view.first_pixel[0] + (pixels + offset) @ steps
+        directions = np.broadcast_to(-view.source[0], targets.shape) if view.parallel else targets - view.source[0]
         directions = directions / np.linalg.norm(directions, axis=2, keepdims=True)
         _add_chords(image, targets, directions, solid.centres, inverses, solid.pieces, solid.values, first, end)
     return (image / samples**2).astype(np.float32)

@@ -1,21 +1,17 @@
 """Small objects of ellipsoids under affine motion, for which scans, volumes and tracks all have a closed form."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry, select
 from rtk_dynamic.core.scan import Scan
 
-from .ellipsoids import Solid, line_integrals
-
-TALL = 1e4  # mm: an ellipsoid that stands in for a cylinder
+from .ellipsoids import TALL, Solid, line_integrals, moved
 
 
 def emblem(radius: float = 90.0) -> Solid:
     """A flat figure in the plane y = 0 with values from 0 to 1: a ring around a face of spots and slanted bars."""
-    # x, z, the two half axes (all as shares of the radius), the slant in degrees, and the value that is added
+    # x, z, the two half axes (all as fractions of the radius), the slant in degrees, and the value that is added
     ellipses = np.array(
         [
             (0, 0, 1, 0.82, 0, 1),
@@ -31,26 +27,21 @@ def emblem(radius: float = 90.0) -> Solid:
         ]
     )
     x, z, long, short, slant, values = ellipses.T
-    cos, sin, zero = np.cos(np.radians(slant)), np.sin(np.radians(slant)), 0 * x
-    axes = [[long * cos, zero, -short * sin], [zero, zero + TALL / radius, zero], [long * sin, zero, short * cos]]
+    cos, sin = np.cos(np.radians(slant)), np.sin(np.radians(slant))
+    zero, tall = np.zeros_like(x), np.full_like(x, TALL / radius)
+    axes = [[long * cos, zero, -short * sin], [zero, tall, zero], [long * sin, zero, short * cos]]
     centres = np.stack([x, zero, z], 1)
     return Solid(radius * centres, radius * np.moveaxis(np.array(axes), 2, 0), np.arange(len(x))[:, None], values)
 
 
 def pebbles(count: int = 24) -> Solid:
-    """A body of soft tissue, 112 × 60 × 92 mm, with denser and thinner pebbles at the same places every time."""
+    """A body of soft tissue, 112 × 60 × 92 mm, with denser and lighter pebbles at the same places every time."""
     random = np.random.default_rng(0)
     directions, half = random.normal(size=(count, 3)), np.array([56, 30, 46])
     places = directions / np.linalg.norm(directions, axis=1, keepdims=True) * random.uniform(0.3, 0.7, (count, 1))
     axes = np.concatenate([[half], random.uniform(4, 8, (count, 3))])[:, None] * np.eye(3)
     values = np.append(0.02, np.where(np.arange(count) % 3, 0.01, -0.008))
     return Solid(np.vstack([np.zeros(3), half * places]), axes, np.arange(count + 1)[:, None], values)
-
-
-def moved(solid: Solid, matrix: Array) -> Solid:
-    """The solid after x ↦ A x + b, given as [A | b] of 3 × 4 or 4 × 4."""
-    linear, shift = matrix[:3, :3], matrix[:3, 3]
-    return replace(solid, centres=solid.centres @ linear.T + shift, axes=linear @ solid.axes)
 
 
 def scan_of(solid: Solid, geometry: Geometry, matrices: Array | None = None, *, noise: float = 0.0) -> Scan:

@@ -1,7 +1,5 @@
 """A head of ellipsoids that moves as a rigid body, in RTK's axes: y runs from the neck to the crown."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -10,7 +8,8 @@ from rtk_dynamic.core.geometry import Geometry, select
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.core.threads import in_parallel
 
-from .ellipsoids import Solid, line_integrals
+from .ellipsoids import Solid, line_integrals, moved
+from .noise import with_photon_noise
 
 # Centre and half axes in mm, and the attenuation that each adds per mm.
 PARTS = (
@@ -38,12 +37,14 @@ def head() -> Solid:
 def sudden_moves(views: int, seed: int = 0, *, moves: int = 3, shift: float = 5.0, turn: float = 3.0) -> Array:
     """[R | b] of x ↦ R x + b for each view, [view, 3, 4]. The head starts at rest, and between two views it jumps by
     `shift` mm and `turn` degrees in random directions, `moves` times."""
-    random, maps = np.random.default_rng(seed), np.tile(np.eye(3, 4), (views, 1, 1))
-    for share in (np.arange(moves) + random.uniform(0.7, 1.3, moves)) / (moves + 1):
-        way, axis = (vector / np.linalg.norm(vector) for vector in random.normal(size=(2, 3)))
-        later = maps[round(share * views) :]
+    random = np.random.default_rng(seed)
+    maps = np.tile(np.eye(3, 4), (views, 1, 1))
+    fractions_of_scan = (np.arange(moves) + random.uniform(0.7, 1.3, moves)) / (moves + 1)
+    for fraction in fractions_of_scan:
+        direction, axis = (vector / np.linalg.norm(vector) for vector in random.normal(size=(2, 3)))
+        later = maps[round(fraction * views) :]
         later[:, :, :3] = Rotation.from_rotvec(turn * axis, degrees=True).as_matrix() @ later[:, :, :3]
-        later[:, :, 3] += shift * way
+        later[:, :, 3] += shift * direction
     return maps
 
 
@@ -52,9 +53,7 @@ def head_scan(geometry: Geometry, maps: Array, *, photons: float = 1e5, seed: in
     rest = head()
 
     def project(view: int) -> Array:
-        turn, shift = maps[view, :, :3], maps[view, :, 3]
-        solid = replace(rest, centres=rest.centres @ turn.T + shift, axes=turn @ rest.axes)
-        image = line_integrals(solid, select(geometry, slice(view, view + 1)), 2)
-        return np.log(photons / np.maximum(np.random.default_rng([seed, view]).poisson(photons * np.exp(-image)), 1))
+        image = line_integrals(moved(rest, maps[view]), select(geometry, slice(view, view + 1)), 2)
+        return with_photon_noise(image, photons, np.random.default_rng([seed, view]))
 
     return Scan(np.array(in_parallel(project, range(len(geometry))), np.float32), geometry)

@@ -18,6 +18,8 @@ from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.methods.tomosynthesis.sweep import tomosynthesis_geometry
 from rtk_dynamic.motion.model import Motion
 
+from .noise import with_photon_noise
+
 PLATES, SHEETS, BOTTOM = 3, 10, -20.0
 FAT, GLAND = 0.05, 0.08  # per mm
 SWIRL = 1.0  # mm between the samples of the field whose sign tells fat from gland
@@ -56,8 +58,11 @@ class Plates:
 
     def grid(self, pixel: float, slice_: float = 1.0) -> Grid:
         """A grid that holds the plates in any pose."""
-        size = np.ceil([(2 * self.radius + 20) / pixel, (self.radius / 0.9 + 30) / pixel, PLATES * SHEETS / slice_])
-        return Grid(size, (pixel, pixel, slice_), (*(1 - size[:2]) * pixel / 2, BOTTOM + slice_ / 2))
+        extent = np.array([2 * self.radius + 20, self.radius / 0.9 + 30, PLATES * SHEETS])
+        spacing = pixel, pixel, slice_
+        size = np.ceil(extent / spacing)
+        first_x, first_y = (1 - size[:2]) * pixel / 2
+        return Grid(size, spacing, (first_x, first_y, BOTTOM + slice_ / 2))
 
     def geometry(self, pixel: float) -> Geometry:
         """The paper's system, with a detector that is just large enough for the plates in any pose."""
@@ -77,7 +82,8 @@ class Plates:
     def misses(self, motion: Motion, poses: Array, warp: Warp | None = None) -> Array:
         """How far a motion puts points all over the plates from their true places, [view, point, xy] in mm."""
         flat = np.mgrid[-1:1:15j, -1:1:15j].reshape(2, -1).T * self.radius
-        flat, found = flat[self.outline(flat) > 1], []
+        flat = flat[self.outline(flat) > 1]
+        found = []
         for number in range(2, PLATES * SHEETS, 5):
             points = np.insert(flat, 2, BOTTOM + number + 0.5, 1)
             true = [placed(points, pose)[:, :2] for pose in poses[:, number // SHEETS]]
@@ -97,29 +103,35 @@ class Plates:
 
         def project(view: int) -> Array:
             source, first = geometry.source[view], geometry.first_pixel[view]
-            x, y = (first[k] + pixel * np.arange(geometry.shape[1 - k], dtype=np.float32) for k in (0, 1))
+            x = first[0] + pixel * np.arange(geometry.shape[1], dtype=np.float32)
+            y = first[1] + pixel * np.arange(geometry.shape[0], dtype=np.float32)
+            source_to_detector = source[2] - first[2]
             image = np.zeros(geometry.shape, np.float32)
             for number in range(PLATES * SHEETS):
-                share = (source[2] - BOTTOM - number - 0.5) / (source[2] - first[2])
-                xs, ys = source[0] + share * (x - source[0]), source[1] + share * (y - source[1])
+                # Where the rays cross this sheet. Only those near the plate are evaluated.
+                demagnification = (source[2] - BOTTOM - number - 0.5) / source_to_detector
+                sheet_x = source[0] + demagnification * (x - source[0])
+                sheet_y = source[1] + demagnification * (y - source[1])
                 pose = poses[view, number // SHEETS]
-                near = np.abs(ys - pose[1]) < 0.65 * self.radius + 5, np.abs(xs - pose[0]) < self.radius + 8
-                points = np.stack(np.meshgrid(xs[near[1]], ys[near[0]]), -1)
+                rows = np.abs(sheet_y - pose[1]) < 0.65 * self.radius + 5
+                columns = np.abs(sheet_x - pose[0]) < self.radius + 8
+                points = np.stack(np.meshgrid(sheet_x[columns], sheet_y[rows]), -1)
                 points = ((points - pose[:2]) @ _turn(pose[2])).astype(np.float32)
-                image[np.ix_(*near)] += self.sheet(
-                    number, points + warp(view, number, points) if warp else points, pixel
-                )
-            image *= np.hypot(np.hypot(x - source[0], y[:, None] - source[1]) / (source[2] - first[2]), 1)
+                if warp:
+                    points = points + warp(view, number, points)
+                image[np.ix_(rows, columns)] += self.sheet(number, points, pixel)
+            ray_slopes = np.hypot(x - source[0], y[:, None] - source[1]) / source_to_detector
+            image *= np.hypot(ray_slopes, 1)  # the path through a sheet of 1 mm
+            add_specks(image, view)
+            return with_photon_noise(image, dose * pixel**2, np.random.default_rng([seed, view]))
+
+        def add_specks(image: Array, view: int) -> None:
             for cluster, diameter in zip(self.specks(), self.diameters, strict=True):
                 places = placed(cluster, poses[view, 0])
                 if warp:
                     places[:, :2] -= _unwarped(warp, view, int(SPECK_HEIGHT - BOTTOM), cluster[:, :2])
                 for column, row, w in places @ matrices[view, :, :3].T + matrices[view, :, 3]:
                     _add_speck(image, row / w, column / w, diameter / pixel, CALCIUM * pixel)
-            photons = dose * pixel**2
-            return np.log(
-                photons / np.maximum(np.random.default_rng([seed, view]).poisson(photons * np.exp(-image)), 1)
-            )
 
         return Scan(np.array(in_parallel(project, range(len(geometry))), np.float32), geometry)
 
@@ -155,13 +167,11 @@ def kneading(radius: float, views: int, seed: int, size: float = 1.5) -> Warp:
 
     def warp(view: int, sheet: int, points: Array) -> Array:
         x, y = points[..., 0] / radius, points[..., 1] / radius
-        shapes = (
-            1 + 0 * x,
-            np.exp(-3 * (x**2 + y**2)),
-            np.sin(2 * x) * y,
-            0 * x + (sheet + 0.5) / (PLATES * SHEETS) - 0.5,
-        )
-        return np.stack(shapes, -1) @ weights[view]
+        shift = np.ones_like(x)
+        bulge = np.exp(-3 * (x**2 + y**2))
+        bend = np.sin(2 * x) * y
+        shear = np.full_like(x, (sheet + 0.5) / (PLATES * SHEETS)) - 0.5
+        return np.stack([shift, bulge, bend, shear], -1) @ weights[view]
 
     return warp
 
@@ -185,11 +195,10 @@ def _turn(degrees: float) -> Array:
 
 
 def _add_speck(image: Array, row: float, column: float, diameter: float, value: float) -> None:
-    """A Gaussian with the mass and the spread of a ball's shadow, widened by the pixel. Lengths are in pixels."""
+    """A Gaussian with the mass and the spread of a ball's projection, widened by the pixel. Lengths are in pixels."""
     variance = diameter**2 / 20 + 1 / 6
-    down, across = (
-        np.exp(-((np.arange(n) - at) ** 2) / (2 * variance)) for n, at in zip(image.shape, (row, column), strict=True)
-    )
-    near = down > 1e-6, across > 1e-6
-    blob = np.outer(down[near[0]], across[near[1]])
-    image[np.ix_(*near)] += value * np.pi / 6 * diameter**3 * blob / max(blob.sum(), 1)
+    down = np.exp(-((np.arange(image.shape[0]) - row) ** 2) / (2 * variance))
+    across = np.exp(-((np.arange(image.shape[1]) - column) ** 2) / (2 * variance))
+    rows, columns = down > 1e-6, across > 1e-6
+    blob = np.outer(down[rows], across[columns])
+    image[np.ix_(rows, columns)] += value * np.pi / 6 * diameter**3 * blob / max(blob.sum(), 1)

@@ -16,6 +16,7 @@ from rtk_dynamic.motion.model import Motion
 
 from . import anatomy
 from .ellipsoids import Solid, line_integrals, voxelise
+from .noise import with_photon_noise
 
 # In RTK's axes the patient lies head first and supine: x is left, y superior and z anterior.
 FROM_LPS = {"lps": np.eye(3), "rtk": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
@@ -51,8 +52,7 @@ class Thorax:
             image = line_integrals(solids[frame], select(geometry, slice(frame, frame + 1)), 2)
             if photons is None:
                 return image
-            counts = np.random.default_rng([seed, frame]).poisson(photons * np.exp(-image))
-            return np.log(photons / np.maximum(counts, 1)).astype(np.float32)
+            return with_photon_noise(image, photons, np.random.default_rng([seed, frame]))
 
         projections = np.array(in_parallel(project, range(len(geometry))))
         return Scan(projections, geometry, times=times, frame_of_reference=self.frame_of_reference)
@@ -76,26 +76,30 @@ class Thorax:
         return ndimage.binary_erosion(np.isclose(ends, anatomy.TISSUE, rtol=1e-3).all(0))
 
     def landmark_errors(self, motion: Motion) -> tuple[float, float]:
-        """The landmarks' mean miss in mm: left at their mean positions, and tracked from the middle frame."""
+        """The landmarks' mean error in mm: left at their mean positions, and tracked from the middle frame."""
         truth, anchor = self.tracks(), self.middle_frame
-        answers = truth.mean(0), motion.track(truth[anchor], anchor)
-        before, after = (float(np.linalg.norm(answer - truth, axis=-1).mean()) for answer in answers)
-        return before, after
+        before = np.linalg.norm(truth.mean(0) - truth, axis=-1).mean()
+        after = np.linalg.norm(motion.track(truth[anchor], anchor) - truth, axis=-1).mean()
+        return float(before), float(after)
 
 
 def irregular_breathing(times: ArrayLike, *, period: float = 4.0, seed: int = 0) -> Array:
     """Depths of breath at times in seconds. Each breath has its own length and depth, and rests longest at exhale."""
-    seconds, random = frozen(times, "times", (None,)), np.random.default_rng(seed)
-    lengths, depths = random.uniform(0.75, 1.25, (int(np.ptp(seconds) / period / 0.75) + 2, 2)).T
+    seconds = frozen(times, "times", (None,))
+    breaths = int(np.ptp(seconds) / period / 0.75) + 2  # enough even if all are short
+    lengths, depths = np.random.default_rng(seed).uniform(0.75, 1.25, (breaths, 2)).T
     starts = seconds.min() + period * np.append(0, np.cumsum(lengths))
     phase = np.interp(seconds, starts, np.arange(len(starts)))
     return depths[phase.astype(int)] * np.abs(np.sin(np.pi * phase)) ** 3
 
 
-def full_turn(views: int, shape: tuple[int, int], *, offset: float = 0.0) -> Geometry:
-    """A turn about the patient's long axis, in LPS. The panel is 560 mm wide, so the body fits, with square pixels."""
+def full_turn(views: int, shape: tuple[int, int], *, offset: float = 0.0, width: float = 560.0) -> Geometry:
+    """A turn about the patient's long axis, in LPS, with a panel of (rows, columns) square pixels.
+
+    The body fits on a panel of the default `width`, in mm. An `offset` in mm displaces the panel for a half-fan scan.
+    """
     angles = np.arange(views) * 360 / views
     geometry = Geometry.circular(
-        angles, sid=1000, sdd=1536, shape=shape, pixel_spacing=560 / shape[1], projection_offset_x=offset
+        angles, sid=1000, sdd=1536, shape=shape, pixel_spacing=width / shape[1], projection_offset_x=offset
     )
     return transformed(geometry, FROM_LPS["rtk"].T)

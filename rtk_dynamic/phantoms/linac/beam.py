@@ -20,21 +20,21 @@ BOW_TIE_REACH = 200.0  # mm from the central ray, at the isocentre
 
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """The share of photons on the central ray at each energy; `bow_tie` and `opening` are as in `Linac`."""
+    """The fraction of photons on the central ray at each energy; `bow_tie` and `opening` are as in `Linac`."""
 
     kev: Array
-    shares: Array
+    fractions: Array
     bow_tie: float
     opening: float
 
     @property
     def mean_response(self) -> float:
         """The keV that a photon of the central ray leaves in the panel."""
-        return float(self.shares @ panel_response(self.kev))
+        return float(self.fractions @ panel_response(self.kev))
 
 
 def kramers(kv: float, bins: int = 32) -> tuple[Array, Array]:
-    """Energies in keV and their shares of the photons, behind the flat filter."""
+    """Energies in keV and their fractions of the photons, behind the flat filter."""
     kev = 15 + (kv - 15) * (np.arange(bins) + 0.5) / bins
     photons = (kv / kev - 1) * np.exp(-FILTER_MM * aluminium_attenuation(kev))
     return kev, photons / photons.sum()
@@ -74,7 +74,7 @@ def bow_tie_mm(beam: Beam, view: Geometry, directions: Array) -> Array:
     return beam.bow_tie * np.sin(np.pi / 2 * np.minimum(np.abs(aside) / BOW_TIE_REACH, 1)) ** 2
 
 
-def lit_shares(beam: Beam, rows: int) -> Array:
+def lit_fractions(beam: Beam, rows: int) -> Array:
     """How much of each row the collimator leaves open."""
     edges, half = np.arange(rows + 1) - rows / 2, beam.opening * rows / 2
     return np.diff(edges.clip(-half, half))
@@ -85,7 +85,7 @@ def primary_and_flood(beam: Beam, body: Body, view: Geometry) -> tuple[Array, Ar
     directions = unit(panel_points(view, *np.indices(view.shape)) - view.source[0])
     aluminium = bow_tie_mm(beam, view, directions).astype(np.float32)
     water, mineral = (line_integrals(solid, view, 2) for solid in (body.water, body.mineral))
-    weights = beam.shares * panel_response(beam.kev) / beam.mean_response
+    weights = beam.fractions * panel_response(beam.kev) / beam.mean_response
     spectrum = np.column_stack([weights, aluminium_attenuation(beam.kev), *tissue_attenuation(beam.kev)])
 
     primary, flood = np.zeros((2, *view.shape))
@@ -94,4 +94,4 @@ def primary_and_flood(beam: Beam, body: Body, view: Geometry) -> tuple[Array, Ar
         flood += incident
         primary += incident * np.exp(-of_water * water - of_mineral * mineral)
     falloff = fluence(view, directions)
-    return primary * falloff * lit_shares(beam, view.shape[0])[:, None], flood * falloff
+    return primary * falloff * lit_fractions(beam, view.shape[0])[:, None], flood * falloff

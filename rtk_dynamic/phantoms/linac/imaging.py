@@ -30,14 +30,14 @@ class Linac:
     bow_tie: float = 25  # mm of aluminium added at 200 mm from the central ray (at the isocentre); 0 for none
     hardening: bool = True  # False: every photon has 70 keV
     scatter: float = 1  # factor on the transported scatter; 0 for none, about 0.3 stands for a grid
-    glare: float = 0.07  # share in the tails
+    glare: float = 0.07  # fraction in the tails
     glare_mm: float = 20  # the kernel's width on the panel
-    lag: float = 0.02  # share of a steady signal left in the first frame after it, with a tail of seconds
+    lag: float = 0.02  # fraction of a steady signal left in the first frame after it, with a tail of seconds
     warming: float = 0.04  # rise of the gain, with a time constant of 15 s
     jitter: float = 0.01  # standard deviation of each pulse's output
     photons: float | None = 6e4  # through air on the central ray, for each mm² of the panel; None for no noise
-    full_scale: float | None = 0.4  # the panel clips at this share of the flood field; None never
-    opening: float = 1.0  # share of the rows (centred) that the collimator lights
+    full_scale: float | None = 0.4  # the panel clips at this fraction of the flood field; None never
+    opening: float = 1.0  # fraction of the rows (centred) that the collimator lights
 
     def __post_init__(self) -> None:
         for rule, names, holds in (
@@ -54,8 +54,9 @@ class Linac:
 
     @property
     def beam(self) -> Beam:
-        kev, shares = kramers(self.kv) if self.hardening else (np.array([REFERENCE_KEV]), np.ones(1))
-        return Beam(kev, shares, self.bow_tie, self.opening)
+        if not self.hardening:
+            return Beam(np.array([REFERENCE_KEV]), np.ones(1), self.bow_tie, self.opening)
+        return Beam(*kramers(self.kv), self.bow_tie, self.opening)
 
 
 def measure(
@@ -71,7 +72,9 @@ def measure(
         raise InputError("a linac has a cone beam, but the geometry is parallel")
     if len(solids) != len(geometry):
         raise InputError(f"the geometry has {len(geometry)} views, but there are {len(solids)} solids")
-    seconds = frozen(np.arange(len(solids)) / FRAMES_A_SECOND if times is None else times, "times", (len(solids),))
+    if times is None:
+        times = np.arange(len(solids)) / FRAMES_A_SECOND
+    seconds = frozen(times, "times", (len(solids),))
     if (np.diff(seconds) < 0).any():
         raise InputError("times must not run backwards")
 

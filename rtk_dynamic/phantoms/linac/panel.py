@@ -6,13 +6,14 @@ from scipy.signal import fftconvolve
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry
 
-TRAP_SECONDS, TRAP_SHARES = np.array([0.3, 2.0, 12.0]), np.array([0.55, 0.3, 0.15])
+TRAP_SECONDS, TRAP_FRACTIONS = np.array([0.3, 2.0, 12.0]), np.array([0.55, 0.3, 0.15])
 WARMING_SECONDS = 15.0
 
 
-def with_glare(images: Array, view: Geometry, share: float, width: float) -> Array:
-    """Images [image, row, column] under (1 − a) δ + a / (2πb²) (1 + r²/b²)^−1.5, with a = share and b = width in mm."""
-    if not share:
+def with_glare(images: Array, view: Geometry, fraction: float, width: float) -> Array:
+    """Images [image, row, column] under (1 − a) δ + a / (2πb²) (1 + r²/b²)^−1.5, with a = fraction and b = width in
+    mm."""
+    if not fraction:
         return images
     y, x = (
         (np.arange(2 * count) - count + 0.5) * np.linalg.norm(step) / width
@@ -21,17 +22,17 @@ def with_glare(images: Array, view: Geometry, share: float, width: float) -> Arr
     # The tail's integral up to each pixel corner, so that pixels may be wider than the kernel.
     integral = np.arctan(y[:, None] * x / np.sqrt(1 + y[:, None] ** 2 + x**2)) / (2 * np.pi)
     tail = np.diff(np.diff(integral, axis=0), axis=1)
-    return (1 - share) * images + share * fftconvolve(images, tail[None], "same", axes=(1, 2))
+    return (1 - fraction) * images + fraction * fftconvolve(images, tail[None], "same", axes=(1, 2))
 
 
 def add_lag(frames: Array, times: Array, lag: float) -> None:
-    """Delay a share of frames [frame, row, column] in place, through traps that start empty.
+    """Delay a fraction of frames [frame, row, column] in place, through traps that start empty.
 
     A steady signal is unchanged once the traps are full, and `lag` of it remains in the first frame after it ends.
     """
     traps = np.zeros((len(TRAP_SECONDS), *frames.shape[1:]), np.float32)
     for frame, seconds in zip(frames, np.diff(times, append=times[-1]), strict=True):
-        released = np.tensordot(TRAP_SHARES, traps, 1)
+        released = np.tensordot(TRAP_FRACTIONS, traps, 1)
         traps -= np.expm1(-seconds / TRAP_SECONDS)[:, None, None] * (frame - traps)
         frame += lag * (released - frame)
 

@@ -38,7 +38,10 @@ def scatter_fits(beam: Beam, body: Body, geometry: Geometry, seed: int) -> Array
 
     angles, closed = arc(geometry)
     span = 360 if closed else angles.max()
-    wanted = np.linspace(0, span, int(np.ceil(span / DEGREES_APART - 1e-6)) + 1)[: -1 if closed else None]
+    intervals = int(np.ceil(span / DEGREES_APART - 1e-6))
+    wanted = np.linspace(0, span, intervals + 1)
+    if closed:
+        wanted = wanted[:-1]  # 360° is 0° again
     frames = np.abs(angles - wanted[:, None]).argmin(1)
     knots, distinct = np.unique(angles[frames], return_index=True)
     fits = np.array(in_parallel(fit, frames[distinct]))
@@ -82,11 +85,11 @@ def transported(beam: Beam, grid: Grid, densities: Array, view: Geometry, draws:
 
     directions = unit(on_panel(beam.opening * (2 * draws[:, 0] - 1), 2 * draws[:, 1] - 1) - view.source[0])
     # Hard photons make most of the signal, so they are drawn more often and weigh less.
-    chances = beam.shares * beam.kev / (beam.shares @ beam.kev)
-    bins = np.searchsorted(np.cumsum(chances)[:-1], draws[:, 2])
+    probabilities = beam.fractions * beam.kev / (beam.fractions @ beam.kev)
+    bins = np.searchsorted(np.cumsum(probabilities)[:-1], draws[:, 2])
     passed = np.exp(-aluminium_attenuation(beam.kev)[bins] * bow_tie_mm(beam, view, directions))
     lit_area = beam.opening * rows * columns * pixel_area(view)
-    weights = (beam.shares / chances)[bins] * passed * fluence(view, directions) * lit_area / len(draws)
+    weights = (beam.fractions / probabilities)[bins] * passed * fluence(view, directions) * lit_area / len(draws)
 
     densities, source = densities * np.float32(voxel), tuple(grid.index(view.source[0]) + 0.5)
     later_draws = draws[:, 3:].reshape(-1, COLLISIONS, DRAWS)

@@ -19,7 +19,8 @@ from .materials import tissue_attenuation
 REFERENCE_KEV = 70.0
 WATER, DENSEST_SOFT_TISSUE = 0.019, 0.0205  # values of a solid
 MINERAL_DENSITY = 3.16  # g/cm³
-MINERAL = WATER * float(np.divide(*tissue_attenuation(REFERENCE_KEV)[::-1]))  # the value of 1 g/cm³
+WATER_PER_MM, MINERAL_PER_MM = tissue_attenuation(REFERENCE_KEV)  # at 1 g/cm³
+MINERAL = WATER * float(MINERAL_PER_MM / WATER_PER_MM)  # a solid's value for 1 g/cm³
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,8 @@ class Body:
 
 def mineral_density(values: Array) -> Array:
     """Mineral takes the place of soft tissue. Once none is left, as in "metal", the mineral itself grows denser."""
-    share = (values - DENSEST_SOFT_TISSUE) / (MINERAL_DENSITY * MINERAL - DENSEST_SOFT_TISSUE)
-    return np.clip(share * MINERAL_DENSITY, 0, np.maximum(values, 0) / MINERAL)
+    fraction = (values - DENSEST_SOFT_TISSUE) / (MINERAL_DENSITY * MINERAL - DENSEST_SOFT_TISSUE)
+    return np.clip(fraction * MINERAL_DENSITY, 0, np.maximum(values, 0) / MINERAL)
 
 
 def regions(solid: Solid) -> Array:
@@ -53,16 +54,23 @@ def bodies(solids: Sequence[Solid]) -> list[Body]:
     fits: dict[bytes, tuple[Array, Array]] = {}
 
     def body(solid: Solid) -> Body:
-        if (key := solid.pieces.tobytes()) not in fits:
-            held = regions(solid)
-            _, firsts, counts = np.unique(np.packbits(held, 1), axis=0, return_index=True, return_counts=True)
-            held = held[firsts]
-            fits[key] = held, np.linalg.pinv(np.sqrt(counts)[:, None] * held, 1e-9) * np.sqrt(counts)
+        key = solid.pieces.tobytes()
+        if key not in fits:
+            fits[key] = _region_fit(solid)
         held, inverse = fits[key]
         mineral = inverse @ mineral_density(held @ solid.values)
         return Body(_filled(solid, (solid.values - MINERAL * mineral) / WATER), _filled(solid, mineral))
 
     return [body(solid) for solid in solids]
+
+
+def _region_fit(solid: Solid) -> tuple[Array, Array]:
+    """Which pieces hold each distinct region, [region, piece], and the least-squares inverse of that table."""
+    held = regions(solid)
+    _, firsts, counts = np.unique(np.packbits(held, 1), axis=0, return_index=True, return_counts=True)
+    held = held[firsts]
+    weights = np.sqrt(counts)
+    return held, np.linalg.pinv(np.where(held, weights[:, None], 0), 1e-9) * weights
 
 
 def _filled(solid: Solid, densities: Array) -> Solid:
