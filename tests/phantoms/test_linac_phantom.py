@@ -173,17 +173,17 @@ def test_a_seed_fixes_the_scan_on_any_number_of_threads():
 
 
 @pytest.mark.parametrize(
-    "mistake",
+    ("mistake", "cause"),
     [
-        lambda: Linac(kv=200),
-        lambda: Linac(opening=0),
-        lambda: Linac(photons=0),
-        lambda: water_cylinder(10, 10, axis=(0, 0, 0)),
-        lambda: measure([AIR] * 2, VIEW, IDEAL),
-        lambda: series([AIR] * 2, np.array([1, 0])),
-        lambda: image(AIR, Geometry.circular([0], sid=1000, sdd=0, shape=(2, 2), pixel_spacing=1)),
+        (lambda: Linac(kv=200), "kv must be"),
+        (lambda: Linac(opening=0), "opening must be"),
+        (lambda: Linac(photons=0), "photons must be"),
+        (lambda: water_cylinder(10, 10, axis=(0, 0, 0)), "an axis"),
+        (lambda: measure([AIR] * 2, VIEW, IDEAL), "2 solids"),
+        (lambda: series([AIR] * 2, np.array([1, 0])), "backwards"),
+        (lambda: image(AIR, Geometry.circular([0], sid=1000, sdd=0, shape=(2, 2), pixel_spacing=1)), "parallel"),
     ],
 )
-def test_mistakes_are_refused(mistake):
-    with pytest.raises(InputError):
+def test_mistakes_are_refused(mistake, cause):
+    with pytest.raises(InputError, match=cause):
         mistake()

@@ -22,6 +22,7 @@ PROGRAM = Path(sysconfig.get_path("scripts"), "rtk-dynamic")
 PARAMETERS = {
     each.findtext("name"): each for each in ElementTree.parse(MODULE / "RTKDynamic.xml").iterfind("*/*[name]")
 }
+PATIENCE = 60  # seconds, after which a process that should have ended counts as hung
 posix = pytest.mark.skipif(os.name != "posix", reason="the stand-in programs are scripts")
 
 
@@ -108,7 +109,9 @@ def test_the_child_gets_the_environment_from_before_slicer(helpers, tmp_path, mo
 
 @posix
 def test_an_exception_from_progress_ends_a_silent_child(helpers, tmp_path):
-    program, children = stand_in(tmp_path, "print('progress 0.5', os.getpid(), flush=True); time.sleep(100)"), []
+    finished, children = tmp_path / "finished", []
+    body = f"print('progress 0.5', os.getpid(), flush=True); time.sleep({PATIENCE}); open({str(finished)!r}, 'w')"
+    program = stand_in(tmp_path, body)
 
     def progress(fraction, stage):
         if fraction:
@@ -117,7 +120,21 @@ def test_an_exception_from_progress_ends_a_silent_child(helpers, tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         helpers.reconstruct("scan", "result", program=program, progress=progress)
-    assert not children[0].is_running()
+    assert not children[0].is_running() and not finished.exists()
+
+
+def ends_in_time(process):
+    """An orphan may stay a zombie, where nothing collects it. One that runs on is killed, so that no test hangs."""
+    deadline = time.monotonic() + PATIENCE
+    try:
+        while process.status() != psutil.STATUS_ZOMBIE:
+            if time.monotonic() > deadline:
+                process.kill()
+                return False
+            time.sleep(0.05)
+    except psutil.NoSuchProcess:
+        pass
+    return True
 
 
 @posix
@@ -128,9 +145,6 @@ def test_ending_the_module_ends_the_reconstruction(ending, tmp_path):
         next(line for line in module.stdout if "<filter-comment>" in line)
         (child,) = psutil.Process(module.pid).children()
         module.send_signal(getattr(signal, ending))
-    try:
-        while child.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.05)
-    except psutil.NoSuchProcess:
-        pass
+        ended = {"module": ends_in_time(psutil.Process(module.pid)), "reconstruction": ends_in_time(child)}
+    assert all(ended.values()), ended
     assert not (tmp_path / "result").exists()

@@ -89,7 +89,6 @@ def test_equation_16_for_a_deformation_that_is_not_affine():
     virtual = compensate(Scan(np.array([measured(view) for view in views]), geometry), deformation)
     expected = np.array([straight(virtual.geometry, view) for view in views])
     assert np.allclose(virtual.geometry.source, 1.05 * geometry.source + shift, atol=0.01)
-    print(np.abs(virtual.projections - expected).max() / expected.max())
     assert np.abs(virtual.projections - expected).max() < 0.01 * expected.max()
 
 

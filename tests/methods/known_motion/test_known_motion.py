@@ -48,9 +48,9 @@ def test_on_a_thorax_sart_is_as_good_as_without_motion_and_beats_dynamic_fdk_whi
     recipe = runpy.run_path(str(Path(__file__).parents[3] / "data_recipes/desbat_figure3.py"))
     errors, _ = recipe["experiment"](["sart", "fdk"], spacing=6.0, views=120)
     (at_rest, sart, static_sart), (_, fdk, static_fdk) = errors.values()
-    print(errors)
     assert sart < 1.15 * at_rest
-    assert sart < fdk < min(static_sart, static_fdk)
+    assert sart < 0.9 * fdk
+    assert fdk < 0.7 * min(static_sart, static_fdk), errors
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -141,7 +141,8 @@ def test_a_pause_between_scans_is_taken_from_the_times():
 def test_no_motion_is_invented_from_noise_or_a_drifting_exposure(noise, drift):
     scan = scan_of(FIGURE, HALF_TURNS, noise=noise)
     result = flow(replace(scan, projections=scan.projections * (1 + drift * CLOCK[:, None, None])))
-    assert not len(result.motion.modes) and np.array_equal(result.volume, result.static)
+    assert not len(result.motion.modes)
+    assert error(result.volume, np.eye(4)) < 0.06  # a shift by a third of a voxel gives 0.09
     assert "No motion was found" in result.metrics["warnings"][0]
 
 

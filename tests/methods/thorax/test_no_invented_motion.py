@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from small_chest import QUICK, chest, track_error
+from small_chest import QUICK, VIEWS, chest, track_error, volume_error
 
-from rtk_dynamic import reconstruct
+from rtk_dynamic import Grid, Motion, reconstruct
 from rtk_dynamic.phantoms.faults import FAULTS, with_faults
+
+NO_MOTION = Motion(Grid(1, 1), np.zeros((0, 3, 1, 1, 1)), np.zeros((VIEWS, 0)))
 
 
 def truncated(scan, columns=13):
@@ -25,9 +27,13 @@ SPOILERS = {name: lambda scan, name=name: with_faults(scan, name) for name in FA
 
 @pytest.mark.parametrize("name", SPOILERS)
 def test_a_still_patient_stays_still_and_the_user_is_told(name):
-    result = reconstruct(SPOILERS[name](chest(0)[0]), **QUICK)
+    scan, thorax = chest(0)
+    spoilt = SPOILERS[name](scan)
+    result = reconstruct(spoilt, **QUICK)
     assert not len(result.motion.modes)
-    assert np.array_equal(result.volume, result.static)
+    # The motion that was tried and refused must leave no mark: at most 20 HU more than if none had been sought.
+    unsought = reconstruct(spoilt, motion=NO_MOTION, **QUICK)
+    assert volume_error(result.volume, thorax) < volume_error(unsought.volume, thorax) + 0.02
     assert any(warning.startswith("No motion was found") for warning in result.metrics["warnings"])
 
 

@@ -35,8 +35,23 @@ def test_volume_motion_and_signal_come_from_the_projections_alone():
     assert abs(np.corrcoef(result.motion.amplitudes[:, 0], thorax.breathing)[0, 1]) > 0.99
     assert volume_error(result.frame(inhale), thorax, inhale) < 0.5 * volume_error(result.static, thorax, inhale)
     assert result.metrics["residual_rms"]["after"] < 0.7 * result.metrics["residual_rms"]["before"]
-    assert result.metrics["smallest_jacobian"] > 0.19
     assert not result.metrics["warnings"]
+
+
+def test_the_lungs_grow_as_the_phantoms_do_and_nothing_comes_near_to_folding():
+    result, thorax = chest_result(), chest()[1]
+    exhale, inhale = int(thorax.breathing.argmin()), int(thorax.breathing.argmax())
+    truth = thorax.tracks()
+
+    def growth(points):
+        """The relative change of volume of the affine map that best takes the landmarks at exhale there."""
+        matrix = np.linalg.lstsq(np.insert(truth[exhale], 3, 1, 1), points, None)[0][:3]
+        return np.linalg.det(matrix) - 1
+
+    # The fast quality finds two thirds of it.
+    assert 0.55 < growth(result.track(truth[exhale], exhale)[inhale]) / growth(truth[inhale]) < 1.2
+    # A field that folds is smoothed only until its Jacobian is 0.2, and would end just above that.
+    assert result.metrics["smallest_jacobian"] > 0.4
 
 
 def test_a_further_mode_that_explains_nothing_is_refused():
@@ -63,7 +78,9 @@ def test_every_model_finds_the_breathing(options):
 def test_a_still_wall_stays_still():
     scan, thorax = chest()
     motion = reconstruct(scan, **QUICK, still_wall=True).motion
-    assert not motion.track([[160, 0, -30]], 0).std(0).any()
+    wall = [[160, 0, -30]]
+    assert np.ptp(chest_result().track(wall, 0), axis=0).max() > 0.5
+    assert not np.ptp(motion.track(wall, 0), axis=0).any()
     assert track_error(motion, thorax) < 0.6
 
 

@@ -63,6 +63,19 @@ def test_sliding_plates_are_followed_from_the_central_view():
     assert residual["after"] < 0.25 * residual["before"]
 
 
+def test_the_papers_own_schedule_follows_the_plates():
+    pixel = 0.25  # the first scale, of 32 pixels, must still resolve the plates
+    scan, grid = PLATES.scan(PLATES.geometry(pixel), SLIDING), PLATES.grid(pixel, 2)
+    output = {"size": grid.size, "spacing": grid.spacing, "origin": grid.origin}
+    result = reconstruct(scan, preset="tomosynthesis", scales="paper", layers=3, amplitude=6, **output)
+    scales = {entry["level"]: entry["spacing_mm"] / pixel for entry in result.metrics["convergence"]}
+    assert list(scales.values()) == pytest.approx([32, 16, 16, 8, 4, 2, 1], rel=0.05)  # its Table 1
+    assert miss(result.motion, SLIDING) < 0.12 * miss(still(9), SLIDING)
+    residual = result.metrics["residual_rms"]
+    assert residual["after"] < 0.2 * residual["before"]
+    assert not result.metrics["warnings"]
+
+
 def test_the_volume_is_as_good_as_with_the_true_motion():
     plane = GRID.points()[0, ..., :2]
     truth = np.array([PLATES.sheet(number, plane, PIXEL) for number in range(30)]).reshape(15, 2, *plane.shape[:2])
@@ -91,8 +104,18 @@ def test_plates_that_move_as_one_need_one_layer():
 def test_a_smooth_deformation_is_followed_better_by_the_smooth_basis():
     warp = kneading(PLATES.radius, 9, 4)
     scan = PLATES.scan(GEOMETRY, REST, warp=warp)
-    rigid, smooth = (miss(solved(scan, space=space, amplitude=4).motion, REST, warp) for space in ("rigid", "smooth"))
-    assert smooth < 0.9 * rigid < 0.7 * miss(still(9), REST, warp)
+    rigid, smooth = (solved(scan, space=space, amplitude=4).motion for space in ("rigid", "smooth"))
+    assert miss(smooth, REST, warp) < 0.6 * miss(still(9), REST, warp)
+
+    def knowable_miss(motion):
+        """Without each point's drift along the sweep, which no projection tells from a change of height."""
+        misses = PLATES.misses(motion, REST, warp).reshape(9, -1)
+        drift = GEOMETRY.source[:, :1] / GEOMETRY.source[:, 2:]
+        misses[:, ::2] -= drift @ np.linalg.lstsq(drift, misses[:, ::2], None)[0]
+        return rms(misses)
+
+    assert knowable_miss(smooth) < 0.6 * knowable_miss(rigid)
+    assert knowable_miss(rigid) < 0.7 * knowable_miss(still(9))
 
 
 def test_still_plates_stay_still():
