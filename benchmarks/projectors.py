@@ -12,7 +12,7 @@ from rtk_dynamic import rms
 from rtk_dynamic.core.grid import resample
 from rtk_dynamic.core.threads import in_parallel, thread_count, using_threads
 from rtk_dynamic.motion.model import still
-from rtk_dynamic.pipeline.preprocessing import survey
+from rtk_dynamic.pipeline.preprocessing import preprocess
 from rtk_dynamic.pipeline.schedule import Request
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart
@@ -32,7 +32,7 @@ def our_work(case, volume, motion):
     backend, views, projections = backend_named("fused"), np.arange(VIEWS), case.scan.projections
     projector = backend(case.scan.geometry, GRID)
     sart = Sart(projector, backend)
-    carved, matter = survey(Request(case.scan, backend, GRID.spacing, GRID.size, None, False)).support
+    carved, matter = preprocess(Request(case.scan, backend, GRID.spacing, GRID.size, None, False)).support
     support = resample(matter.astype("f4"), carved, GRID) > 0.5
     skipping = Sart(backend(case.scan.geometry, GRID, support=support), backend, support=support)
     return {

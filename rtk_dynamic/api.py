@@ -1,43 +1,38 @@
 """From a scan to a result."""
 
+import textwrap
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from importlib.metadata import version
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.errors import InputError
-from rtk_dynamic.core.grid import Grid, resample
-from rtk_dynamic.core.imager import Imager
-from rtk_dynamic.core.scan import Scan
-from rtk_dynamic.core.threads import thread_count, using_threads
-from rtk_dynamic.corrections.choice import Choice
-from rtk_dynamic.methods import options_of, schedule_of
-from rtk_dynamic.motion.model import Motion, still
-from rtk_dynamic.pipeline.checkpoint import Checkpoint
-from rtk_dynamic.pipeline.correcting import Corrector, correct_projections, corrector_for
-from rtk_dynamic.pipeline.cost import (
+from .core.errors import InputError
+from .core.grid import Grid
+from .core.imager import Imager
+from .core.scan import Scan
+from .core.threads import thread_count, using_threads
+from .corrections.choice import Choice
+from .methods import chosen_method, methods
+from .motion.model import Motion
+from .pipeline.checkpoint import Checkpoint
+from .pipeline.correcting import correct_projections, corrector_for
+from .pipeline.cost import (
     WORK_A_SECOND,
     CorrectionWork,
     Progress,
     check_memory,
     level_work,
     memory_bytes,
-    pass_work,
     total_work,
 )
-from rtk_dynamic.pipeline.loop import prepare, run_levels
-from rtk_dynamic.pipeline.methods import with_method
-from rtk_dynamic.pipeline.residuals import in_batches
-from rtk_dynamic.pipeline.result import Result
-from rtk_dynamic.pipeline.schedule import Request, Schedule, Stage
-from rtk_dynamic.projectors.backends import backend_named
-from rtk_dynamic.reconstruction.metrics import gradient_norm, rms, smallest_jacobian
+from .pipeline.loop import run_levels
+from .pipeline.result import Result
+from .pipeline.run import run_schedule
+from .pipeline.schedule import Request, Schedule
+from .projectors.backends import backend_named
 
 
 @dataclass(frozen=True)
@@ -70,11 +65,31 @@ def reconstruct(
 ) -> Result:
     """A sharp volume and its motion, from one scan.
 
-    `spacing` (mm), `size` and `origin` (mm) are the output grid's, each in the order x, y, z; by default it is centred
-    and covers the field of view. `preset` is "thorax" unless a `motion` is given, and further `options` go to it.
-    `corrections` is "auto", "none" or the names of effects; by default all that the scan's `beam` allows are corrected.
-    `imager` states what a site knows of its own beam and panel.
-    `progress(fraction, stage)` is called often, and an exception from it ends the run.
+    Args:
+        scan: The projections and their geometry, as `read_scan` gives them.
+        preset: "thorax", "tomosynthesis", "rigid", "optical-flow" or "known-motion". By default it is "thorax", or
+            "known-motion" if a `motion` is given.
+        spacing: The output's voxel size in mm: one number, or x, y, z. By default the preset chooses.
+        size: The number of voxels along x, y and z. By default they cover the field of view.
+        origin: The centre of the first voxel in mm. By default the volume is centred.
+        quality: "standard", or "fast" to give up some accuracy for time.
+        method: The solver of the final volume: "sart", "sirt", "lsqr" or "fdk". By default the preset's.
+        corrections: "auto", "none" or the names of effects. By default all that the scan's `beam` allows.
+        imager: What a site knows of its own beam and panel. By default that is assumed or fitted.
+        backend: The projectors: "fused", "rtk" or "rtk-cuda".
+        threads: The number of cores to use. By default all.
+        progress: It is called often with the fraction done and the stage's name. An exception from it ends the run.
+        resume: What `on_checkpoint` last got in an unfinished run with the same arguments.
+        on_checkpoint: It gets an opaque object after each level.
+        **options: The preset's own. None stands for the default.
+
+    Returns:
+        The volume in its reference state, the motion, the volume without it, and metrics with any warnings.
+
+    Examples:
+        >>> result = rtk_dynamic.reconstruct(scan, spacing=16, size=(24, 16, 18), quality="fast", relaxed_modes=1)
+        >>> result.volume.shape, result.motion.names
+        ((18, 16, 24), ('breathing',))
     """
     settings: dict[str, Any] = {"preset": preset, "spacing": spacing, "size": size, "origin": origin}
     settings |= {"quality": quality, "method": method, "backend": backend} | options
@@ -84,12 +99,17 @@ def reconstruct(
         check_memory(memory_bytes(schedule, corrector is not None), schedule.grid)
         work = corrector.work if corrector else CorrectionWork(0)
         meter = Progress(work.first + work.after_first(schedule) + total_work(schedule), progress)
-        if corrector:  # the settings have passed; now the matter is surveyed in better projections
+        if corrector:  # the settings have passed; now the support is estimated from better projections
             schedule = _schedule(corrector.first(schedule.motion, meter), **settings)
             meter.expect(work.after_first(schedule) + total_work(schedule))
-        result = _run(schedule, corrector, backend, meter, resume, on_checkpoint)
+        result = run_schedule(schedule, corrector, backend_named(backend), meter, resume, on_checkpoint)
     grid = result.grid
-    used = {"preset": _preset_name(preset, options), "spacing": grid.spacing, "size": grid.size, "origin": grid.origin}
+    used = {
+        "preset": chosen_method(preset, options).name,
+        "spacing": grid.spacing,
+        "size": grid.size,
+        "origin": grid.origin,
+    }
     used["corrections"] = list(corrector.effects) if corrector else "none"
     result.metrics["settings"] = {name: _described(value) for name, value in (settings | used).items()}
     return result
@@ -109,7 +129,26 @@ def estimate_motion(
 ) -> Motion:
     """The motion that takes a given reference volume [z, y, x] to every view of a scan, by P-DVC alone.
 
-    The settings are those of `reconstruct`. Doubts are given as Python warnings.
+    Doubts about the motion are given as Python warnings.
+
+    Args:
+        scan: The projections and their geometry.
+        volume: Attenuation per mm. It must hold all that the rays cross.
+        grid: Where the volume's voxels lie.
+        corrections: As in `reconstruct`.
+        imager: As in `reconstruct`.
+        backend: As in `reconstruct`.
+        threads: As in `reconstruct`.
+        progress: As in `reconstruct`.
+        **settings: `quality`, and the options of the preset thorax.
+
+    Returns:
+        The motion, with one frame for each view.
+
+    Examples:
+        >>> motion = rtk_dynamic.estimate_motion(scan, result.volume, result.grid, quality="fast")
+        >>> len(motion)
+        48
     """
     with using_threads(threads):
         settings = {"spacing": grid.spacing, "reference": (volume, grid)} | settings
@@ -117,10 +156,10 @@ def estimate_motion(
         schedule = _schedule(scan, backend=backend, **settings)
         levels = [level for level in schedule.levels if level.estimator]
         meter = Progress(sum(sum(level_work(level, len(scan))) for level in levels), progress)
-        state = run_levels(schedule.scan, backend_named(backend), levels, schedule.motion, meter)
+        state = run_levels(schedule.scan, backend_named(backend), levels, schedule.motion, meter, schedule.findings)
     meter.finish()
-    for doubt in (*schedule.warnings, *state.record["warnings"]):
-        warnings.warn(doubt, stacklevel=2)
+    for warning in (*schedule.warnings, *state.record["warnings"]):
+        warnings.warn(warning, stacklevel=2)
     return state.motion
 
 
@@ -137,10 +176,6 @@ def plan(
     return Plan(schedule.grid, memory, seconds, (*schedule.scan.warnings, *schedule.warnings))
 
 
-def _preset_name(preset: str | None, options: dict[str, Any]) -> str:
-    return preset or ("known-motion" if options.get("motion") is not None else "thorax")
-
-
 def _schedule(
     scan: Scan,
     preset: str | None = None,
@@ -148,83 +183,13 @@ def _schedule(
     size: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     quality: str = "standard",
-    method: str | None = None,
     backend: str = "fused",
     **options: Any,
 ) -> Schedule:
     if quality not in ("standard", "fast"):
         raise InputError(f"quality must be standard or fast, not {quality!r}")
     request = Request(scan, backend_named(backend), spacing, size, origin, quality == "fast")
-    given = {name: value for name, value in options.items() if value is not None}
-    name = _preset_name(preset, options)
-    if method is not None and "method" in options_of(name):  # its other levels depend on the method
-        return schedule_of(name, request, given | {"method": method})
-    schedule = schedule_of(name, request, given)
-    if method is None:
-        return schedule
-    *coarse, last = schedule.levels
-    return replace(schedule, levels=[*coarse, with_method(last, method)])
-
-
-def _run(
-    schedule: Schedule,
-    corrector: Corrector | None,
-    backend_name: str,
-    progress: Progress,
-    resume: Checkpoint | None,
-    on_checkpoint: Callable[[Checkpoint], None] | None,
-) -> Result:
-    scan, grid, backend = schedule.scan, schedule.grid, backend_named(backend_name)
-    renew = partial(corrector.renewed, progress=progress) if corrector and corrector.work.renewal else None
-    start = resume or schedule.motion
-    moving = static = run_levels(scan, backend, schedule.levels, start, progress, on_checkpoint, renew)
-    scan = corrector.scan if corrector and renew else scan
-    if len(moving.motion.modes):
-        static = run_levels(scan, backend, schedule.static_levels, still(len(scan)), progress)
-    stage, states = prepare(schedule.levels[-1], scan, backend), {"before": static, "after": moving}
-    by_frame = {
-        when: _residual_by_frame(stage, state, progress.part(pass_work(stage.grid, len(scan)), "residuals"))
-        for when, state in states.items()
-    }
-    volumes = {when: _on_output_grid(state.volume, state.grid, grid) for when, state in states.items()}
-    metrics = {
-        "residual_rms": {when: rms(values) for when, values in by_frame.items()},
-        "residual_rms_by_frame": by_frame,
-        "gradient_norm": {when: gradient_norm(volume, grid) for when, volume in volumes.items()},
-        "smallest_jacobian": smallest_jacobian(moving.motion),
-        **moving.record,
-        "warnings": [*scan.warnings, *schedule.warnings, *moving.record["warnings"]],
-        "scan": {name: fact for name, fact in scan.facts.items() if name != "corrections"},
-        **({"corrections": scan.facts["corrections"]} if "corrections" in scan.facts else {}),
-        "versions": {name: version(name) for name in ("rtk-dynamic", "numpy", "scipy", "numba", "itk")},
-    }
-    progress.finish()
-    return Result(
-        grid,
-        volumes["after"],
-        volumes["before"],
-        moving.motion,
-        times=scan.times,
-        frame_of_reference=scan.frame_of_reference,
-        metrics=metrics,
-    )
-
-
-def _residual_by_frame(stage: Stage, state: Checkpoint, on_progress: Callable[[float], None]) -> list[float]:
-    volume, found = resample(state.volume, state.grid, stage.grid), []
-    for images in in_batches(stage.projector, stage.projections, volume, state.motion):
-        found += [rms(image) for image in images]
-        on_progress(len(found) / len(state.motion))
-    return found
-
-
-def _on_output_grid(volume: Array, source: Grid, target: Grid) -> Array:
-    """Beyond the solvers' grid there is only air."""
-    values = np.array(resample(volume, source, target), order="C")
-    for axis in range(3):
-        index = (target.coordinates(axis) - source.origin[axis]) / source.spacing[axis]
-        values.swapaxes(0, 2 - axis)[(index < -0.5) | (index > source.size[axis] - 0.5)] = 0
-    return values
+    return chosen_method(preset, options).schedule(request, options)
 
 
 def _described(value: Any) -> Any:
@@ -234,3 +199,17 @@ def _described(value: Any) -> Any:
     if isinstance(value, tuple | list) and len(value) <= 12:
         return [_described(item) for item in value]
     return value.item() if isinstance(value, np.generic) else "given"
+
+
+def _options_help() -> str:
+    """Each preset's options, as further sections of a docstring."""
+    lines = []
+    for name, method in methods().items():
+        lines += ["", f"    Options of the preset {name}:"]
+        for option in method.options.declared():
+            text = f"{option.name}: {option.help}"
+            lines += textwrap.wrap(text, 120, initial_indent=8 * " ", subsequent_indent=12 * " ")
+    return "\n".join(lines) + "\n"
+
+
+reconstruct.__doc__ = (reconstruct.__doc__ or "").rstrip(" ") + _options_help()

@@ -8,6 +8,7 @@ from rtk_dynamic.io.privacy import private_path
 from rtk_dynamic.io.results.checkpoints import checkpoint_path, read_checkpoint, run_identity, write_checkpoint
 from rtk_dynamic.io.results.folder import GEOMETRY, REPORT, check_destination, write_result
 from rtk_dynamic.io.scanners.rtk.geometry_file import write_corrected_geometry
+from rtk_dynamic.methods import chosen_method
 from rtk_dynamic.pipeline.result import Result
 from rtk_dynamic.report.page import write_report
 
@@ -45,7 +46,7 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
     warn(later)
     result = replace(result, metrics=result.metrics | {"warnings": [*scan.warnings, *later]})
     write_result(result, options.output, overwrite=options.overwrite)
-    if settings.get("preset") == "rigid":
+    if chosen_method(settings.get("preset"), settings).corrects_geometry:
         write_corrected_geometry(options.output / GEOMETRY, scan, result.motion)
     store.unlink(missing_ok=True)
     write_report(options.output / REPORT, result)

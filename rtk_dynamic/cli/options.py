@@ -1,7 +1,7 @@
 """The flags that several commands share. Each goes, if given, to the keyword of the same name."""
 
 import warnings
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Container
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.io.privacy import private_path
+from rtk_dynamic.methods import DEFAULT, preset_names
+from rtk_dynamic.pipeline.options import Image, Series, Tetrahedra
+
+from .method_flags import Flags, kind_of, method_flags
 
 if TYPE_CHECKING:
     from rtk_dynamic.core.scan import Scan
-
-Flags = dict[str, dict[str, Any]]
 
 
 def numbers(kind: type, *counts: int) -> Callable[[str], Any]:
@@ -54,21 +56,11 @@ READING: Flags = {
 
 # Keywords of `reconstruct` and `plan`, which check the values.
 SETTINGS: Flags = {
-    "preset": flag("NAME", "the kind of scan and of motion (default: thorax)"),
+    "preset": flag("NAME", f"the kind of scan and of motion: {', '.join(preset_names())} (default: {DEFAULT})"),
     "spacing": flag("S|SX,SY,SZ", "the voxel size in mm", numbers(float, 1, 3)),
     "size": flag("NX,NY,NZ", "the number of voxels (default: the field of view)", numbers(int, 1, 3)),
     "origin": flag("X,Y,Z", "the centre of the first voxel in mm (default: a centred volume)", numbers(float, 3)),
-    "layers": flag("N", "tomosynthesis: the number of layers that slide over each other", int),
-    "amplitude": flag("MM", "tomosynthesis: the largest motion that is expected (default: 10)", float),
-    "scales": flag("auto|paper", "tomosynthesis: the schedule of scale and damping (default: auto)"),
     "quality": flag("standard|fast", "fast gives up some accuracy for time (default: standard)"),
-    "method": flag("sart|sirt|lsqr|fdk", "the solver of the final volume (default: the preset's)"),
-    "iterations": flag("N", "known-motion, optical-flow: that solver's passes over the views", int),
-    "depth": flag("N", "optical-flow: how often the resolution is halved for the first level", int),
-    "flow_weight": flag("LAMBDA", "optical-flow: the weight of smoothness (default: cross-validated)", float),
-    "refine": flag("N", "optical-flow: the most P-DVC iterations that refine the flow; 0 for none", int),
-    "at_frame": flag("K", "optical-flow: the frame whose state is reconstructed (default: the middle)", int),
-    "window": flag("N", "optical-flow: the volume is made of the N nearest scans (default: all)", int),
     "backend": flag("fused|rtk|rtk-cuda", "the projectors (default: fused)"),
     "threads": flag("N", "the number of cores to use (default: all)", int),
 }
@@ -81,35 +73,18 @@ CORRECTING: Flags = {
     "imager": flag("FILE", "your imager's own values, as calibrate writes them (default: fitted to the scan)", Path),
 }
 
-# The options of the preset thorax.
-CHEST: Flags = {
-    "space": flag("NAME", "sliding (default), spline, hexahedra or tetrahedra; tomosynthesis: rigid or smooth"),
-    "element": flag("MM", "the size of the splines' or hexahedra's elements (default: 32 for a patient)", float),
-    "nodes": flag("N", "about how many nodes the tetrahedra get (default: 600)", int),
-    "still_wall": switch("hold the chest wall still"),
-    "bending": flag("MM", "the length below which bending counts for more than stretching (default: 0)", float),
-    "time_functions": flag("NAME,...", "fixed functions of time, such as linear,sine", lambda text: text.split(",")),
-    "relaxed_modes": flag("N", "the most modes whose amplitude is free in every view (default: 3)", int),
-    "density": {"action": BooleanOptionalAction, "help": "whether lung thins as it inflates (default: it does)"},
-    "total_variation": flag("WEIGHT", "the smoothing of the final volume; 0 for none (default: 0.02)", float),
-}
-CHEST_FILES: Flags = {
-    "reference": flag("FILE", "a known volume of attenuation per mm; only its motion is sought", Path),
-    "mask": flag("FILE", "an image that is not 0 in what slides (default: found in the volume)", Path),
-    "mesh": flag("FILE", "your own tetrahedra for what slides", Path),
-    "sensor": flag("FILE", "an outside sensor's signal, as a fixed function of time", Path),
-}
+# The methods' own options, and those of them that name a file.
+OPTIONS: Flags = {name: details for group in method_flags().values() for name, details in group.items()}
+OPTION_FILES: Flags = {name: details for name, details in OPTIONS.items() if details.get("type") is Path}
 
-# The file and the start of `read_signal`.
-SIGNAL: Flags = {
-    "signal": flag("FILE", "a breathing signal (default: found in the projections)", Path),
+# How the files of --signal and --motion are read, and a time function from a file.
+RECORDINGS: Flags = {
     "signal_start": flag("SECONDS", "the time of the first frame on the signal's own clock", float),
-}
-
-# The file and the direction of `read_motion`.
-MOTION: Flags = {
-    "motion": flag("PATH", "a known motion: a result, a 4D field with phases in --signal, or transforms", Path),
-    "motion_direction": flag("from-reference|to-reference", "where fields and transforms lead (default: from)"),
+    "sensor": flag("FILE", "an outside sensor's signal, as one more of --time-functions", Path),
+    "motion_direction": flag(
+        "from-reference|to-reference",
+        "where the fields or transforms of --motion lead (default: from); a cycle's phases are in --signal",
+    ),
 }
 
 # Keywords of `read_scan` that go on to RTK's ProjectionsReader.
@@ -138,9 +113,10 @@ RTK_READER: Flags = {
 def add_scan_flags(parser: ArgumentParser, *, without: Container[str] = ()) -> None:
     groups = {
         "reading the scan": READING,
-        "reconstruction": SETTINGS | SIGNAL | MOTION,
+        "reconstruction": SETTINGS,
         "the beam and the panel": CORRECTING,
-        "the preset thorax": CHEST | CHEST_FILES,
+        **method_flags(),
+        "signals and known motions": RECORDINGS,
         "other scanners' files, with --geometry (as in RTK's applications)": RTK_READER,
     }
     for title, flags in groups.items():
@@ -161,7 +137,7 @@ def scan_path(options: Namespace) -> Path:
 
 
 def input_paths(options: Namespace) -> list[Path]:
-    values = given(options, READING | SETTINGS | CORRECTING | SIGNAL | MOTION | CHEST_FILES).values()
+    values = given(options, READING | CORRECTING | OPTION_FILES | RECORDINGS).values()
     return [scan_path(options), *(value for value in values if isinstance(value, Path))]
 
 
@@ -176,39 +152,43 @@ def read_correcting(options: Namespace) -> dict[str, Any]:
 
 
 def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
-    """The scan, and the settings with their files read. Doubts about these files join the scan's warnings."""
+    """The scan, and the settings with their files read. Warnings about these files join the scan's warnings."""
     from rtk_dynamic.io.images.files import read_image
     from rtk_dynamic.io.images.meshes import read_mesh
     from rtk_dynamic.io.results.given_motion import read_motion
     from rtk_dynamic.io.scanners.reading import read_scan
     from rtk_dynamic.io.tables.signals import read_signal
 
-    signal, motion, files = given(options, SIGNAL), given(options, MOTION), given(options, CHEST_FILES)
-    if motion and "motion" not in motion:
+    files, recordings = given(options, OPTION_FILES), given(options, RECORDINGS)
+    start, sensor = recordings.get("signal_start"), recordings.get("sensor")
+    if "motion_direction" in recordings and "motion" not in files:
         raise InputError("--motion-direction needs --motion")
-    if motion and "signal_start" in signal:
+    if "motion" in files and start is not None:
         raise InputError("with --motion, --signal holds one phase for each frame, so --signal-start does not apply")
-    if signal and "signal" not in signal and "sensor" not in files:
+    if start is not None and "signal" not in files and sensor is None:
         raise InputError("--signal-start needs --signal or --sensor")
-    settings = given(options, SETTINGS | CHEST) | read_correcting(options)
+    settings = given(options, SETTINGS | OPTIONS) | read_correcting(options)
     scan = read_scan(options.scan, **given(options, READING | RTK_READER))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        if motion:
-            settings["motion"] = read_motion(
-                options.motion, scan, phases=options.signal, direction=options.motion_direction
-            )
-        elif "signal" in signal:
-            settings["signal"] = read_signal(options.signal, scan, start=options.signal_start)
-        if "sensor" in files:
-            sensor = read_signal(options.sensor, scan, start=options.signal_start)
-            settings["time_functions"] = [*settings.get("time_functions", ()), sensor]
-    settings |= {name: read_image(files[name]) for name in ("reference", "mask") if name in files}
-    if "mesh" in files:
-        settings["mesh"] = read_mesh(files["mesh"])
-    doubts = [str(each.message) for each in caught]
+        for name, path in files.items():
+            if name == "signal" and "motion" in files:
+                del settings[name]
+            elif name == "motion":
+                direction = recordings.get("motion_direction")
+                settings[name] = read_motion(path, scan, phases=files.get("signal"), direction=direction)
+            elif isinstance(kind_of(name), Series):
+                settings[name] = read_signal(path, scan, start=start)
+        if sensor is not None:
+            settings["time_functions"] = [*settings.get("time_functions", ()), read_signal(sensor, scan, start=start)]
+    for name, path in files.items():
+        if isinstance(kind_of(name), Image):
+            settings[name] = read_image(path)
+        elif isinstance(kind_of(name), Tetrahedra):
+            settings[name] = read_mesh(path)
+    messages = [str(each.message) for each in caught]
     # These warnings are stored, and a recording is often named after its patient.
-    for name in ("signal", "sensor"):
-        if path := (signal | files).get(name):
-            doubts = [doubt.replace(private_path(path), f"the {name} file") for doubt in doubts]
-    return replace(scan, warnings=(*scan.warnings, *doubts)), settings
+    for name, path in (("signal", files.get("signal")), ("sensor", sensor)):
+        if path:
+            messages = [message.replace(private_path(path), f"the {name} file") for message in messages]
+    return replace(scan, warnings=(*scan.warnings, *messages)), settings

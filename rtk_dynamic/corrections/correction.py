@@ -21,7 +21,7 @@ from rtk_dynamic.projectors.interface import Backend
 from .body import bone_fraction, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
-from .estimate import CALIBRATION, FIRST, Anchor, Estimate, Estimation, Round, on_frames, photon_share
+from .estimate import CALIBRATION, FIRST, Anchor, Estimate, Estimation, Round, on_frames, photon_fraction
 from .fitting import tissue_equation
 from .frames import measurement_of
 from .measurement import line_integrals, primary
@@ -91,7 +91,7 @@ class Correction:
         grid, support, priors, anchor = self._search
         frames = self._frames.binned(binning(self._frames.geometry, min(grid.spacing)))
         coarse = CoarseScan(frames, self._backend, grid, support, motion)
-        effort = photon_share(self._frames.integrals.size) if "scatter" in self._effects else 0
+        effort = photon_fraction(self._frames.integrals.size) if "scatter" in self._effects else 0
         return Estimation(coarse, self._orbit, priors, effort, anchor)
 
     def corrected(self, estimate: Estimate) -> Scan:

@@ -48,7 +48,7 @@ RENEWAL = (Round(1_200_000, 0.5, 0),)
 CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
 
 
-def photon_share(rays: int) -> float:
+def photon_fraction(rays: int) -> float:
     """A scan that is far smaller than a scanner's is a trial, and should be quick."""
     return float(np.clip(rays / SCANNER_RAYS, LEAST_PHOTONS, 1))
 

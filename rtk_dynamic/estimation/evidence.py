@@ -10,7 +10,7 @@ from rtk_dynamic.motion.model import Motion
 
 from .misfit import Misfit
 
-QUICK = 2.0  # views
+QUICK = 2.0  # views; tuned on the thorax cases of docs/accuracy.md, moving and still
 
 
 def with_modes(motion: Motion, kept: list[int]) -> Motion:
@@ -29,23 +29,23 @@ def with_new_mode(motion: Motion, place: int, name: str, amplitude: Array) -> Mo
 
 
 class Gain(NamedTuple):
-    """Shares of the misfit that some modes explain; at 0 they explain nothing.
+    """Fractions of the misfit that some modes explain; at 0 they explain nothing.
 
-    `held_back` is over views that the fit in space has not seen. `quick` is over what changes within a few views,
+    `validation` is over views that the fit in space has not seen. `quick` is over what changes within a few views,
     which scatter and the volume's own errors hardly do.
     """
 
-    held_back: float
+    validation: float
     quick: float
 
 
-def variances(misfit: Misfit, held_back: Array, volume: Array, motion: Motion) -> Array:
+def variances(misfit: Misfit, validation: Array, volume: Array, motion: Motion) -> Array:
     """The two misfits that a `Gain` compares. The misfit must hold all views."""
     residual = misfit.residual(volume, motion)
-    unseen, quick = replace(misfit, views=held_back), replace(misfit, views_wide=QUICK)
-    return np.array([unseen.variance(residual[held_back]), quick.variance(residual)])
+    unseen, quick = replace(misfit, views=validation), replace(misfit, views_wide=QUICK)
+    return np.array([unseen.variance(residual[validation]), quick.variance(residual)])
 
 
-def gain_over(after: Array, *rivals: Array) -> Gain:
-    """The gain of some `variances` over the best of their rivals."""
-    return Gain(*(1 - after / np.min(rivals, 0)).tolist())
+def gain_over(after: Array, *alternatives: Array) -> Gain:
+    """The gain of some `variances` over the best of their alternatives."""
+    return Gain(*(1 - after / np.min(alternatives, 0)).tolist())

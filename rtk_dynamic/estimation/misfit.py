@@ -11,6 +11,7 @@ from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.projectors.interface import Projector
 
+# Both were tuned on the clinic cases of docs/accuracy.md.
 STREAK = 3.0  # times the usual size of a line's residual, at which it counts half
 STEADY = 0.02  # of the scan, about half a breath
 

@@ -13,14 +13,17 @@ from .misfit import Misfit
 from .space_step import fit_coefficients, space_step
 from .time_step import time_step
 
-HELD_BACK = 11  # one view in so many
+VALIDATION = 11  # one view in so many; chosen, and a prime so that no stride of the fit keeps in step with it
 
 
 @dataclass(frozen=True)
 class Regularisation:
     """`stiffness` weighs the basis's energy in mm³ against the misfit in units of the residual's own variance, so it
     follows the dose by itself; mode j, counted from 1, gets j times as much. `smoothness` and `tie` are those of
-    `time_step`. A step in space searches so many `directions`, over about so many views."""
+    `time_step`. A step in space searches so many `directions`, over about so many views.
+
+    The defaults were tuned on the thorax cases of docs/accuracy.md.
+    """
 
     stiffness: float = 1e-3
     smoothness: float = 0.01
@@ -48,13 +51,13 @@ class Pdvc:
         self._steps = 0
 
     @property
-    def held_back(self) -> Misfit:
+    def validation(self) -> Misfit:
         """The views that no step in space has seen."""
-        return replace(self._misfit, views=self._misfit.views[HELD_BACK // 2 :: HELD_BACK])
+        return replace(self._misfit, views=self._misfit.views[VALIDATION // 2 :: VALIDATION])
 
     def step(self, volume: Array) -> float:
-        """Improve `motion`. Gives the weighted residual's RMS over the views held back."""
-        fitted = np.setdiff1d(self._misfit.views, self.held_back.views)
+        """Improve `motion`. Gives the weighted residual's RMS over the validation views."""
+        fitted = np.setdiff1d(self._misfit.views, self.validation.views)
         part = replace(self._misfit, views=fitted[self._steps % self._stride :: self._stride])
         residual = part.residual(volume, self.motion)
         stiffness = self._settings.stiffness * part.variance(residual) * (1.0 + np.arange(len(self._coefficients)))
@@ -65,14 +68,17 @@ class Pdvc:
         if self._relaxed:
             self._relax(volume, stiffness)
         self._steps += 1
-        return self.held_back.variance(self.held_back.residual(volume, self.motion)) ** 0.5
+        return self.validation.variance(self.validation.residual(volume, self.motion)) ** 0.5
 
     def _relax(self, volume: Array, stiffness: Array) -> None:
         count, coefficients = self._relaxed, self._coefficients
         energy = (coefficients * self._basis.roughness(coefficients)).reshape(len(coefficients), -1).sum(1)
         ridge, settings = (stiffness * energy)[:count], self._settings
         amplitudes = time_step(self._misfit, volume, self.motion, count, ridge, settings.smoothness, settings.tie)
-        free = amplitudes[:, :count] - self._centred * amplitudes[:, :count].mean(0)
+        free = amplitudes[:, :count]
+        if self._centred:
+            free = free - free.mean(0)
+        # Orthonormal amplitudes, with the modes mixed the opposite way so that the motion stays the same.
         factor = np.linalg.cholesky(free.T @ free / len(free) + 1e-9 * np.eye(count))
         amplitudes[:, :count] = free @ np.linalg.inv(factor).T
         coefficients[:count] = np.tensordot(factor.T, coefficients[:count], 1)

@@ -14,12 +14,13 @@ from .time_step import normal_equations
 
 VALUES_AT_ONCE = 2**22  # of the sensitivities
 LEAST_DAMPING = 1e-4  # of the largest eigenvalue; it stands for the paper's 0, under which a blind view would fly off
+# Both were tuned on the head of data_recipes/rigid_head.py, so they suit heads rather than small samples.
 JUMP = 0.5  # mm between neighbouring views, above which a larger move costs hardly more
 JITTER = 0.02  # mm between neighbouring views, below which the prior smooths instead of flattening
 
 
 def linearised(misfit: Misfit, volume: Array, kinematics: Kinematics, poses: Array) -> tuple[Array, Array, float]:
-    """The Hessians SᵀWS [view, unknown, unknown], the slopes SᵀWr [view, unknown], and the misfit for each ray."""
+    """The Hessians SᵀWS [view, unknown, unknown], the gradients SᵀWr [view, unknown], and the misfit for each ray."""
     motion, tangents = kinematics.motion(poses), list(kinematics.tangents(poses))
     residual = misfit.residual(volume, motion)
     parts = []
@@ -27,8 +28,8 @@ def linearised(misfit: Misfit, volume: Array, kinematics: Kinematics, poses: Arr
         images = [misfit.projector.linearise(volume, motion, views, fields, mix[views]) for fields, mix in tangents]
         images.append(blurrings(misfit.projections[views] - residual[views]))
         parts.append(normal_equations(replace(misfit, views=views), np.concatenate(images, 1), residual[views]))
-    hessians, slopes = (np.concatenate(each) for each in zip(*parts, strict=True))
-    return *eliminated(hessians, slopes, poses[0].size), misfit.variance(residual)
+    hessians, gradients = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return *eliminated(hessians, gradients, poses[0].size), misfit.variance(residual)
 
 
 def blurrings(images: Array) -> Array:
@@ -42,15 +43,15 @@ def blurrings(images: Array) -> Array:
     return np.stack([down, across, rim[:, 2:, 2:] + rim[:, :-2, :-2] - rim[:, 2:, :-2] - rim[:, :-2, 2:]], 1)
 
 
-def eliminated(hessians: Array, slopes: Array, count: int) -> tuple[Array, Array]:
+def eliminated(hessians: Array, gradients: Array, count: int) -> tuple[Array, Array]:
     """The normal equations of the first `count` unknowns when the others are free: Schur's complement."""
-    share = hessians[:, :count, count:] @ np.linalg.pinv(hessians[:, count:, count:], 1e-5)
-    rest = hessians[:, :count, :count] - share @ hessians[:, count:, :count]
-    return (rest + rest.swapaxes(1, 2)) / 2, slopes[:, :count] - (share @ slopes[:, count:, None])[..., 0]
+    coupling = hessians[:, :count, count:] @ np.linalg.pinv(hessians[:, count:, count:], 1e-5)
+    rest = hessians[:, :count, :count] - coupling @ hessians[:, count:, :count]
+    return (rest + rest.swapaxes(1, 2)) / 2, gradients[:, :count] - (coupling @ gradients[:, count:, None])[..., 0]
 
 
 def damped(hessians: Array, rank: float | None) -> Array:
-    """H + μ I for each view. μ is the eigenvalue that lies the share `rank` down the list, or nearly 0 for None.
+    """H + μ I for each view. μ is the eigenvalue that lies the fraction `rank` down the list, or nearly 0 for None.
 
     The paper's γ₂ and γ₇ of nine are 2 / 9 and 7 / 9. Directions with less curvature than μ hardly move.
     """
@@ -61,13 +62,13 @@ def damped(hessians: Array, rank: float | None) -> Array:
     return hessians + tikhonov[:, None, None] * np.eye(count)
 
 
-def free_steps(hessians: Array, slopes: Array, poses: Array, stiffness: Array) -> Array:
+def free_steps(hessians: Array, gradients: Array, poses: Array, stiffness: Array) -> Array:
     """Each view's own step [view, unknown], which also keeps aᵀ `stiffness` a small, for a = pose − mean pose."""
     pull = (poses - poses.mean(0)) @ stiffness
-    return np.linalg.solve(hessians + stiffness, (slopes - pull)[..., None])[..., 0]
+    return np.linalg.solve(hessians + stiffness, (gradients - pull)[..., None])[..., 0]
 
 
-def steady_steps(hessians: Array, slopes: Array, poses: Array, weight: float) -> Array:
+def steady_steps(hessians: Array, gradients: Array, poses: Array, weight: float) -> Array:
     """The steps [view, unknown] under the prior `weight` × Σ_t JUMP × ln(1 + ‖pose(t + 1) − pose(t)‖ / JUMP).
 
     A jump costs less than a slow move of the same size, so it stays sharp; and what a view is blind to, such as a
@@ -79,7 +80,7 @@ def steady_steps(hessians: Array, slopes: Array, poses: Array, weight: float) ->
     for slack in JITTER * np.array([16, 4, 1, 1]):
         chain = difference.T @ sparse.diags_array(weight * _reweighted(poses + steps, slack)) @ difference
         prior = sparse.kron(chain, sparse.eye_array(unknowns), "csc")
-        steps = spsolve(data + prior, slopes.ravel() - prior @ poses.ravel()).reshape(poses.shape)
+        steps = spsolve(data + prior, gradients.ravel() - prior @ poses.ravel()).reshape(poses.shape)
     return steps
 
 

@@ -17,7 +17,7 @@ from rtk_dynamic.motion.model import Motion
 
 from .misfit import Misfit, inner
 
-FIT_LENGTH = 1.0  # mm over which a fit may smooth
+FIT_LENGTH = 1.0  # mm over which a fit may smooth; chosen to be far below any element
 
 
 def space_step(
@@ -34,7 +34,7 @@ def space_step(
     projector, views = misfit.projector, misfit.views
     amplitudes, by_mode = motion.amplitudes[views], (-1,) + (1,) * (start.ndim - 1)
     power = (amplitudes**2).sum(0).astype(np.float32).reshape(by_mode)
-    seen = power * basis.lump(texture(volume, projector.grid, basis.control_grid)[None])
+    seen = power * basis.lump(gradient_energy(volume, projector.grid, basis.control_grid)[None])
     # A first guess, for edges that run along a ray for one voxel; each direction then corrects it.
     gain = max(projector.grid.spacing) * misfit.ray_weights.mean() / pixel_size(projector.geometry).prod()
 
@@ -49,7 +49,7 @@ def space_step(
 
     weighed = first_weighed = misfit.weigh(residual)
     coefficients = start
-    steps, images, weighed_images, shares = [], [], [], np.zeros(0, np.float32)
+    steps, images, weighed_images, lengths = [], [], [], np.zeros(0, np.float32)
     for _ in range(directions):
         descent = basis.reduce(projector.gradient(volume, motion, views, weighed)) - prior(coefficients)
         step = rough_step(np.float32(gain) * seen, descent)
@@ -60,12 +60,21 @@ def space_step(
         images.append(image)
         weighed_images.append(misfit.weigh(image))
         gain = inner(image, weighed_images[-1]) / inner(step, seen * step)
-        pairs = list(zip(steps, images, weighed_images, strict=True))
-        hessian = [[inner(sd, w) + inner(d, prior(e)) for e, _, w in pairs] for d, sd, _ in pairs]
-        slope = [inner(sd, first_weighed) - inner(d, prior(start)) for d, sd, _ in pairs]
-        shares = np.linalg.lstsq(hessian, slope, 1e-7)[0].astype(np.float32)
-        coefficients = start + _combine(shares, steps)
-        weighed = first_weighed - _combine(shares, weighed_images)
+        # The normal equations within the span of the directions so far.
+        hessian = [
+            [
+                inner(image_i, weighed_j) + inner(step_i, prior(step_j))
+                for step_j, weighed_j in zip(steps, weighed_images, strict=True)
+            ]
+            for step_i, image_i in zip(steps, images, strict=True)
+        ]
+        gradient = [
+            inner(image_i, first_weighed) - inner(step_i, prior(start))
+            for step_i, image_i in zip(steps, images, strict=True)
+        ]
+        lengths = np.linalg.lstsq(hessian, gradient, 1e-7)[0].astype(np.float32)
+        coefficients = start + _combine(lengths, steps)
+        weighed = first_weighed - _combine(lengths, weighed_images)
     return coefficients
 
 
@@ -82,21 +91,24 @@ def fit_coefficients(basis: SpaceBasis, fields: Array) -> Array:
     return _solve(normal, basis.reduce(fields), mass + 0.05 * mass.max(), 5e-3)
 
 
-def _combine(shares: Array, arrays: list[Array]) -> Array:
-    return sum((share * array for share, array in zip(shares, arrays, strict=True)), np.zeros((), np.float32))
+def _combine(lengths: Array, arrays: list[Array]) -> Array:
+    return sum((length * array for length, array in zip(lengths, arrays, strict=True)), np.zeros((), np.float32))
 
 
-def texture(volume: Array, grid: Grid, control_grid: Grid) -> Array:
+def gradient_energy(volume: Array, grid: Grid, control_grid: Grid) -> Array:
     """∫ (∂f/∂x)² dV around each node of the control grid, and likewise for y and z: where motion can be seen."""
-    slopes = [
+    gradients = [
         np.gradient(volume, grid.spacing[k], axis=2 - k) if grid.size[k] > 1 else np.zeros_like(volume)
         for k in range(3)
     ]
-    return resample_transposed(np.square(slopes), control_grid, grid) * np.float32(np.prod(grid.spacing))
+    return resample_transposed(np.square(gradients), control_grid, grid) * np.float32(np.prod(grid.spacing))
 
 
 def _solve(apply: Callable[[Array], Array], right: Array, diagonal: Array, tolerance: float) -> Array:
-    """Conjugate gradients on arrays of any shape, scaled by a rough diagonal."""
+    """Conjugate gradients on arrays of any shape, scaled by a rough diagonal.
+
+    It may stop short of the tolerance: every iterate lowers the cost, and the next Gauss-Newton step goes on from it.
+    """
     scale = (1 / np.sqrt(diagonal + 1e-6 * diagonal.max() + 1e-30)).astype(np.float32)
 
     def scaled(vector: Array) -> Array:

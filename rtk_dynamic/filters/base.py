@@ -45,12 +45,16 @@ class Filter(_PyImageFilter):
     def __init_subclass__(cls) -> None:
         """Each Set method gets its Get method."""
         for name in [name[3:] for name in vars(cls) if name.startswith("Set")]:
-            if not hasattr(cls, f"Get{name}"):
-                setattr(cls, f"Get{name}", _getter(name))
+            add_getter(cls, name, _snake_case(name))
 
     @classmethod
     def New(cls, *inputs: Any, **settings: Any) -> Self:
-        """A new filter. `inputs` are images or filters, and `Name=value` or `name=value` calls SetName(value)."""
+        """A new filter.
+
+        Args:
+            *inputs: Images or filters, in the order of the inputs.
+            **settings: `Name=value` or `name=value` calls SetName(value).
+        """
         self = _PyImageFilter.New()
         self.__class__ = cls
         self._connect()
@@ -146,9 +150,9 @@ class Filter(_PyImageFilter):
                 raise Aborted(f"{type(self).__name__} was aborted")
 
     @staticmethod
-    def _warn(doubts: Iterable[str]) -> None:
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=1)
+    def _warn(messages: Iterable[str]) -> None:
+        for message in messages:
+            warnings.warn(message, stacklevel=1)
 
     def _connect(self) -> None:
         self._settings: dict[str, Any] = {}
@@ -243,14 +247,17 @@ def _cast_to_float(image: Any, name: str) -> Any:
     return cast
 
 
-def _getter(name: str) -> Callable[[Filter], Any]:
+def add_getter(kind: type[Filter], name: str, setting: str) -> None:
+    """Get`name`, unless the class has it. It gives the input of that name, or else the `setting`."""
+
     def get(self: Filter) -> Any:
         if name in self._INPUTS:
             return self.GetInput(self._INPUTS.index(name))
-        return self._settings.get(_snake_case(name))
+        return self._settings.get(setting)
 
     get.__name__, get.__doc__ = f"Get{name}", f"What Set{name} was given, or else None."
-    return get
+    if not hasattr(kind, get.__name__):
+        setattr(kind, get.__name__, get)
 
 
 def _snake_case(name: str) -> str:

@@ -7,12 +7,13 @@ from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.warp import warp
 
 from .base import Filter
+from .beam_filter import BeamFilter
 from .placement import Placement
-from .reconstruction import IteratingFilter
+from .reconstruction import ReconstructionFilter
 from .scan_filter import ProjectorFilter, only_motion
 
 
-class MotionCompensatedReconstructionFilter(IteratingFilter):
+class MotionCompensatedReconstructionFilter(ReconstructionFilter, BeamFilter):
     """The volume in its reference state, from projections and a known motion (Desbat et al. 2007).
 
     Input 0 gives the grid, and input 1 is the projections. SetGeometry and SetMotion are required.
@@ -20,10 +21,6 @@ class MotionCompensatedReconstructionFilter(IteratingFilter):
 
     _PRESET = "known-motion"
     _REQUIRED_SETTINGS = ("Geometry", "Motion")
-
-    def SetMotion(self, motion: Motion) -> None:
-        """One frame for each projection."""
-        self._set("motion", only_motion(motion))
 
     def GetMotion(self) -> Motion:
         """What SetMotion was given."""

@@ -29,12 +29,40 @@ def motion_to_itk_field(motion: Motion, frames: int | Iterable[int], like: Any, 
     """One frame's field on the grid of the image `like`, as itk.Image[itk.Vector[itk.F, 3], 3] in mm.
 
     Several frames give a field of four dimensions, as RTK's CyclicDeformationImageFilter takes it.
+
+    Args:
+        motion: The motion.
+        frames: One frame, or several.
+        like: An ITK image of 3 dimensions that gives the grid.
+        direction: "to-reference", as ITK's resamplers and Slicer take it, or "from-reference", as RTK does.
+
+    Returns:
+        The DVF.
+
+    Examples:
+        >>> dvf = rtk_dynamic.motion_to_itk_field(result.motion, range(4), image, direction="from-reference")
+        >>> dvf.GetImageDimension()
+        4
     """
     return _field(motion, frames, like, direction, itk.F)
 
 
 def motion_to_itk_transform(motion: Motion, frame: int, like: Any, *, direction: Direction) -> Any:
-    """One frame as an itk.DisplacementFieldTransform[itk.D, 3]. It moves no point beyond the image `like`."""
+    """One frame as an itk.DisplacementFieldTransform[itk.D, 3]. It moves no point beyond the image `like`.
+
+    Args:
+        motion: The motion.
+        frame: Counted from 0.
+        like: An ITK image of 3 dimensions that gives the grid.
+        direction: "to-reference", as ITK's resamplers and Slicer take it, or "from-reference", as RTK does.
+
+    Returns:
+        The transform.
+
+    Examples:
+        >>> transform = rtk_dynamic.motion_to_itk_transform(result.motion, 5, image, direction="to-reference")
+        >>> in_the_reference = transform.TransformPoint([-80.0, -40.0, 0.0])
+    """
     if not isinstance(frame, int | np.integer):
         raise InputError(f"a transform holds one frame, so frame must be a whole number, not {frame!r}")
     transform = itk.DisplacementFieldTransform[itk.D, 3].New()
@@ -46,6 +74,19 @@ def motion_from_itk_fields(fields: Any, *, direction: Direction, phases: ArrayLi
     """The motion of one 4D image of vectors in mm, or of a list of 3D ones on one grid: one field for each frame.
 
     With `phases`, one from 0 to 1 for each frame, the fields are a cycle instead, as in `rtkfdk --dvf --signal`.
+
+    Args:
+        fields: The DVFs, as ITK images or the filters that make them.
+        direction: "to-reference", as ITK's resamplers and Slicer take it, or "from-reference", as RTK does.
+        phases: Each frame's place in the cycle, if the fields are one.
+
+    Returns:
+        The motion.
+
+    Examples:
+        >>> dvf = rtk_dynamic.motion_to_itk_field(result.motion, range(4), image, direction="to-reference")
+        >>> len(rtk_dynamic.motion_from_itk_fields(dvf, direction="to-reference"))
+        4
     """
     images = [_updated(image, "a field") for image in (fields if isinstance(fields, list | tuple) else [fields])]
     if not images:
@@ -68,6 +109,21 @@ def motion_from_itk_transforms(transforms: Iterable[Any], like: Any = None, *, d
     """The motion of one ITK transform for each frame.
 
     Linear ones are kept exactly. If any other is among them, all are sampled at the voxels of the image `like`.
+
+    Args:
+        transforms: In 3 dimensions, in the order of the frames.
+        like: An ITK image that gives the grid; only needed if a transform is not linear.
+        direction: "to-reference", as ITK's resamplers and Slicer take it, or "from-reference", as RTK does.
+
+    Returns:
+        The motion.
+
+    Examples:
+        >>> shift = itk.TranslationTransform[itk.D, 3].New()
+        >>> shift.SetOffset([0.0, 2.0, 0.0])
+        >>> motion = rtk_dynamic.motion_from_itk_transforms([shift] * 48, direction="to-reference")
+        >>> motion.to_reference([[0, 0, 0]], 7).round(3).tolist()[0][1]
+        2.0
     """
     given = [transforms] if isinstance(transforms, itk.Object) else list(transforms)
     if not given or not all(hasattr(each, "TransformPoint") and each.GetInputSpaceDimension() == 3 for each in given):

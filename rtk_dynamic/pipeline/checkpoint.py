@@ -10,7 +10,10 @@ from rtk_dynamic.motion.model import Motion
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """The volume [z, y, x] on the last finished level's grid, the motion, and the metrics so far as JSON values."""
+    """The volume [z, y, x] on the last finished level's grid, the motion, and the `Findings` so far as they are stored.
+
+    The volume is empty while no level has made one.
+    """
 
     levels_done: int
     grid: Grid

@@ -26,7 +26,7 @@ from .cost import Progress, correction_work
 from .extent import air_level, filling, reach_of_rays
 from .preprocessing import WRONG_I0, coarsest_voxel, turns, wrong_i0
 
-COARSER = 1.25  # the voxels of the model's own volume, over those at which a search for motion starts
+COARSER = 1.25  # the voxels of the model's own volume, over those at which a search for motion starts; chosen
 
 
 class Corrector:
@@ -46,10 +46,11 @@ class Corrector:
         voxel, (bounds, radius) = COARSER * coarsest_voxel(orbit), reach_of_rays(scan, orbit)
         grid = filling(bounds, voxel)
         support = np.linalg.norm(np.cross(grid.points(), orbit.axis), axis=-1) <= radius + voxel / 2
-        air = (
-            None if self._saturated else air_level(binned_projections(scan.projections, binning(scan.geometry, voxel)))
-        )
-        air = air if air is not None and abs(air) > WRONG_I0 else 0.0
+        air = 0.0
+        if not self._saturated:
+            level = air_level(binned_projections(scan.projections, binning(scan.geometry, voxel)))
+            if level is not None and abs(level) > WRONG_I0:
+                air = level
         self._warnings = (wrong_i0(air),) if air else ()
         self._first = self._correction.estimate(grid, support, air, motion, on_progress, anchor)
         return self._corrected(self._first)
@@ -107,7 +108,21 @@ def correct_projections(
 ) -> Scan:
     """The scan as line integrals at one energy with a weight for each ray, cut to the lit part of its panel.
 
-    The choices are those of `reconstruct`. What was assumed and fitted is in the new scan's `facts["corrections"]`.
+    Args:
+        scan: As it was measured. Its `beam` decides what can be corrected.
+        corrections: As in `reconstruct`.
+        imager: As in `reconstruct`.
+        backend: As in `reconstruct`.
+        threads: As in `reconstruct`.
+        progress: As in `reconstruct`.
+
+    Returns:
+        The corrected scan. What was assumed and fitted is in its `facts["corrections"]`.
+
+    Examples:
+        >>> corrected = rtk_dynamic.correct_projections(scan, corrections="weights")
+        >>> corrected.facts["corrections"]["applied"]
+        ['weights']
     """
     with using_threads(threads):
         corrector = corrector_for(scan, corrections, imager, backend_named(backend))
@@ -125,7 +140,22 @@ def calibrate(
     threads: int | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> Imager:
-    """An imager's own values, from its scan of a cylinder of water. Those that `imager` states are kept."""
+    """An imager's own values, from its scan of a cylinder of water.
+
+    Args:
+        scan: An uncorrected cone-beam turn about the cylinder, whose `beam` states the voltage.
+        imager: Values that are known, and are kept as they are.
+        backend: As in `reconstruct`.
+        threads: As in `reconstruct`.
+        progress: As in `reconstruct`.
+
+    Returns:
+        The values, for `write_imager` or the argument `imager` of `reconstruct`.
+
+    Examples:
+        >>> imager = rtk_dynamic.calibrate(rtk_dynamic.read_scan("water"))  # doctest: +SKIP
+        >>> rtk_dynamic.write_imager("imager.toml", imager)  # doctest: +SKIP
+    """
     with using_threads(threads):
         corrector = corrector_for(scan, "auto", imager, backend_named(backend))
         if corrector is None or "scatter" not in corrector.effects:

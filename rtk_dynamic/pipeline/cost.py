@@ -10,10 +10,11 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.corrections.choice import OF_THE_BEAM
-from rtk_dynamic.corrections.estimate import FIRST, RENEWAL, photon_share
+from rtk_dynamic.corrections.estimate import FIRST, RENEWAL, photon_fraction
 
 from .schedule import Level, Schedule
 
+# Rough figures from timed runs; they decide only the progress bar and what `info` predicts.
 WORK_A_SECOND = 4e8  # voxels × views on one core of the fused projector
 WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_FIT = 40, 800, 2e9
 VOLUMES_AT_ONCE = 8
@@ -26,7 +27,7 @@ def pass_work(grid: Grid, views: int) -> float:
 
 
 def level_work(level: Level, views: int) -> tuple[float, float]:
-    """The work of settling, and of all iterations."""
+    """The work of the first reconstruction, and of all iterations."""
     once = pass_work(level.grid, views)
     return once * level.passes[0], once * level.passes[1] * level.iterations
 
@@ -53,12 +54,12 @@ def correction_work(scan: Scan, effects: tuple[str, ...]) -> CorrectionWork:
     converting = WORK_A_PIXEL * scan.projections.size
     if not set(effects) & set(OF_THE_BEAM):
         return CorrectionWork(converting)
-    share = photon_share(scan.projections.size) * ("scatter" in effects)
+    fraction = photon_fraction(scan.projections.size) if "scatter" in effects else 0
     first, renewal = (
-        sum(WORK_A_PHOTON * each.photons * share + WORK_A_FIT * each.fits for each in rounds)
+        sum(WORK_A_PHOTON * each.photons * fraction + WORK_A_FIT * each.fits for each in rounds)
         for rounds in (FIRST, RENEWAL)
     )
-    return CorrectionWork(converting + first, converting + renewal, converting * ("shading" in effects))
+    return CorrectionWork(converting + first, converting + renewal, converting if "shading" in effects else 0)
 
 
 def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:
@@ -68,7 +69,8 @@ def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:
     def of_level(level: Level) -> int:
         return 4 * VOLUMES_AT_ONCE * level.grid.count + (20 if level.iterations else 3) * stack // prod(level.bins)
 
-    return PROGRAM_BYTES + (1 + 4 * correcting) * stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
+    stacks = 5 if correcting else 1
+    return PROGRAM_BYTES + stacks * stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))
 
 
 def check_memory(needed: int, grid: Grid) -> None:
@@ -88,22 +90,22 @@ class Progress:
         self._total, self._report, self._done = total, report, 0.0
 
     def part(self, work: float, stage: str) -> Callable[[float], None]:
-        """Begin the next piece of work. The function that is returned takes the share of it that is done."""
+        """Begin the next piece of work. The function that is returned takes the fraction of it that is done."""
         before = self._done
         self.skip(work)
 
-        def on_progress(share: float) -> None:
+        def on_progress(fraction: float) -> None:
             if self._report:
-                self._report(min((before + share * work) / self._total, 1.0), stage)
+                self._report(min((before + fraction * work) / self._total, 1.0), stage)
 
         on_progress(0)
         return on_progress
 
     def expect(self, work: float) -> None:
-        """Correct the amount that is still to come, and keep the share that is done."""
-        share = self._done / self._total
-        self._total = work / (1 - share)
-        self._done = share * self._total
+        """Correct the amount that is still to come, and keep the fraction that is done."""
+        fraction = self._done / self._total
+        self._total = work / (1 - fraction)
+        self._done = fraction * self._total
 
     def skip(self, work: float) -> None:
         self._done += work

@@ -14,6 +14,7 @@ from rtk_dynamic.projectors.interface import Backend
 
 from .schedule import Request
 
+# All are chosen, not tuned.
 BODY_RADIUS = 260.0  # mm from the axis that hold a patient and a couch
 CUT_OFF = 0.05  # of the largest line integral: more at the panel's outer edge means that the body goes on beyond it
 THIN = 0.15  # a line integral that is left out: a blanket, not a body or a couch
@@ -70,10 +71,9 @@ def hull(backend: Backend, geometry: Geometry, projections: Array, grid: Grid, a
     projector, motion = backend(geometry, grid), still(len(geometry))
     views = np.arange(0, len(geometry), max(len(geometry) // 120, 1))
     images = projections[views]
-    seen, empty = (
-        projector.back(image.astype(np.float32), motion, views)
-        for image in (images == images, images <= min(THIN, 0.03 * images.max()))
-    )
+    through_air = images <= min(THIN, 0.03 * images.max())
+    seen = projector.back(np.ones_like(images, np.float32), motion, views)
+    empty = projector.back(through_air.astype(np.float32), motion, views)
     matter = (empty <= 0.01 * seen) & (seen > 0)
     # Taken right through along the axis: the ends of the cone are seen too seldom to tell.
     through = tuple(2 - k for k in range(3) if abs(axis[k]) > 0.99)

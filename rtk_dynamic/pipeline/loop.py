@@ -1,10 +1,8 @@
 """The multiscale loop: at each scale, volume and motion in turn until the residual stalls."""
 
 from collections.abc import Callable, Sequence
-from copy import deepcopy
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from rtk_dynamic.reconstruction.weights import voxel_noise
 
 from .checkpoint import Checkpoint
 from .cost import Progress, level_work
+from .findings import Findings
 from .schedule import Level, Stage
 
 
@@ -27,29 +26,39 @@ def run_levels(
     levels: Sequence[Level],
     start: Motion | Checkpoint,
     progress: Progress,
+    findings_type: type[Findings] = Findings,
     on_checkpoint: Callable[[Checkpoint], None] | None = None,
     renew: Callable[[Checkpoint, bool], Scan] | None = None,
 ) -> Checkpoint:
-    """The state after the last level. Each but the first gets the scan of `renew(state so far, is it the last)`."""
+    """The state after the last level.
+
+    Each level that follows one with a volume gets the scan of `renew(state so far, is it the last level)`.
+    """
     state = start if isinstance(start, Checkpoint) else None
-    record: dict[str, Any]
     for number, level in enumerate(levels):
         last = number == len(levels) - 1
-        if renew and state is not None and (last or number == state.levels_done):
-            scan = renew(state, last)
+        if renew and state is not None:
+            has_volume = levels[state.levels_done - 1].solver is not None
+            if has_volume and (last or number == state.levels_done):
+                scan = renew(state, last)
         if state is not None and number < state.levels_done:
             progress.skip(sum(level_work(level, len(scan))))
             continue
         if state is None:
             assert isinstance(start, Motion)
-            volume, motion, record = None, start, {"convergence": [], "warnings": []}
+            volume, motion, findings = None, start, findings_type()
         else:
             # In the memory order of a stored checkpoint, so that a resumed run rounds alike.
             volume = resample(np.ascontiguousarray(state.volume), state.grid, level.grid)
             motion = replace(state.motion, modes=np.ascontiguousarray(state.motion.modes))
-            record = deepcopy(state.record)
-        volume, motion = _run_level(number, level, prepare(level, scan, backend), volume, motion, record, progress)
-        state = Checkpoint(number + 1, level.grid, volume, motion, record)
+            findings = findings_type.from_record(state.record)
+        stage = prepare(level, scan, backend)
+        if level.direct_estimator:
+            volume = np.zeros(level.grid.shape, np.float32)
+            motion, findings = _estimate_directly(number, level, stage, motion, findings, progress)
+        else:
+            volume, motion, findings = _alternate(number, level, stage, volume, motion, findings, progress)
+        state = Checkpoint(number + 1, level.grid, volume, motion, findings.to_record())
         if on_checkpoint:
             on_checkpoint(state)
     assert state is not None
@@ -57,9 +66,10 @@ def run_levels(
 
 
 def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
-    support = (
-        None if level.support is None else resample(level.support[1].astype("f4"), level.support[0], level.grid) > 0.5
-    )
+    support = None
+    if level.support is not None:
+        grid, mask = level.support
+        support = resample(mask.astype(np.float32), grid, level.grid) > 0.5
     projector = backend(binned_geometry(scan.geometry, level.bins), level.grid, level.voxel_offset, support)
     projections = binned_projections(scan.projections, level.bins, level.blur)
     weights = None if scan.weights is None else binned_weights(scan.weights, level.bins, level.blur)
@@ -68,35 +78,43 @@ def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
     return Stage(backend, projector, projections, support, level.blur, weights, noise)
 
 
-def _run_level(
-    number: int,
-    level: Level,
-    stage: Stage,
-    start: Array | None,
-    motion: Motion,
-    record: dict[str, Any],
-    progress: Progress,
-) -> tuple[Array, Motion]:
+def _alternate(
+    number: int, level: Level, stage: Stage, start: Array | None, motion: Motion, findings: Findings, progress: Progress
+) -> tuple[Array, Motion, Findings]:
+    assert level.solver is not None
     spacing = min(level.grid.spacing)
-    settling, iterating = level_work(level, len(stage.geometry))
+    reconstructing, iterating = level_work(level, len(stage.geometry))
     solver = level.solver(stage)
-    volume = solver.settle(start, motion, progress.part(settling, f"volume at {spacing:.3g} mm"))
-    estimator = level.estimator and level.estimator(stage, volume, motion)
+    volume = solver.reconstruct(start, motion, progress.part(reconstructing, f"volume at {spacing:.3g} mm"))
+    estimator = level.estimator(stage, volume, motion) if level.estimator else None
     if estimator is None:
         progress.skip(iterating)
-        return volume, motion
+        return volume, motion, findings
     on_progress, residuals = progress.part(iterating, f"motion at {spacing:.3g} mm"), []
     for iteration in range(level.iterations):
         motion, residual = estimator.step(volume)
-        volume = solver.refresh(volume, motion)
+        volume = solver.update(volume, motion)
         residuals.append(residual)
-        record["convergence"].append(
+        findings = findings.with_iteration(
             {"level": number, "spacing_mm": spacing, "iteration": iteration, "residual_rms": residual}
         )
         on_progress((iteration + 1) / level.iterations)
         if stalled(residuals, level.stall, level.patience):
             break
-    return volume, estimator.finish(volume, record)
+    return volume, *estimator.finish(volume, findings)
+
+
+def _estimate_directly(
+    number: int, level: Level, stage: Stage, motion: Motion, findings: Findings, progress: Progress
+) -> tuple[Motion, Findings]:
+    assert level.direct_estimator is not None
+    spacing = min(level.grid.spacing)
+    on_progress = progress.part(sum(level_work(level, len(stage.geometry))), f"motion at {spacing:.3g} mm")
+    motion, residual, findings = level.direct_estimator(stage, motion, findings)
+    on_progress(1)
+    return motion, findings.with_iteration(
+        {"level": number, "spacing_mm": spacing, "iteration": 0, "residual_rms": residual}
+    )
 
 
 def stalled(residuals: list[float], stall: float, patience: int) -> bool:

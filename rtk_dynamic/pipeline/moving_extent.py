@@ -1,6 +1,6 @@
 """The support and the box of matter that moves far. The plain hull holds only what all frames have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,14 +15,14 @@ from rtk_dynamic.motion.model import Motion, interpolate
 from rtk_dynamic.projectors.interface import Backend
 
 from .extent import hull
-from .preprocessing import Survey, survey
-from .schedule import Level, Request, Solver, Stage
+from .preprocessing import Preprocessed, preprocess
+from .schedule import Level, Request, SolverFactory
 
 UPRIGHT = 0.999  # the cosine above which the rotation axis counts as one of the grid's
 PROBES = 500  # points at which a motion's reach is measured
 
 
-def survey_with_motion(request: Request, motion: Motion) -> Survey:
+def preprocess_with_motion(request: Request, motion: Motion) -> Preprocessed:
     """Its support and box hold the matter in every frame and in the reference state."""
 
     def roomy_hull(
@@ -36,16 +36,16 @@ def survey_with_motion(request: Request, motion: Motion) -> Survey:
         widened = ndimage.maximum_filter1d(projections, 2 * pixels + 1, across)
         return hull(backend, geometry, widened, grid, axis, radius)
 
-    found = _flat(survey(request, roomy_hull))
-    grid, support = found.support
-    points = _some(grid.points()[support].clip(*found.box))
+    prepared = _flat(preprocess(request, roomy_hull))
+    grid, support = prepared.support
+    points = _some(grid.points()[support].clip(*prepared.box))
     reached = (points + _displacements(motion, points)).reshape(-1, 3)
-    beyond = np.array([reached.min(0), reached.max(0)]) - found.box
-    voxels = np.round(beyond.clip([[-np.inf], [0]], [[0], [np.inf]]) / found.grid.spacing)
-    return replace(found, box=found.box + voxels * found.grid.spacing)
+    beyond = np.array([reached.min(0), reached.max(0)]) - prepared.box
+    voxels = np.round(beyond.clip([[-np.inf], [0]], [[0], [np.inf]]) / prepared.grid.spacing)
+    return replace(prepared, box=prepared.box + voxels * prepared.grid.spacing)
 
 
-def survey_of_scans(request: Request, scans: Sequence[Array]) -> Survey:
+def preprocess_scans(request: Request, scans: Sequence[Array]) -> Preprocessed:
     """Its support and box hold the matter in each of some successive scans, which are arrays of frame numbers."""
 
     def joint_hull(
@@ -53,16 +53,16 @@ def survey_of_scans(request: Request, scans: Sequence[Array]) -> Survey:
     ) -> Array:
         return np.any([hull(backend, select(geometry, v), projections[v], grid, axis, radius) for v in scans], 0)
 
-    return _flat(survey(request, joint_hull))
+    return _flat(preprocess(request, joint_hull))
 
 
-class SliceSurvey(Survey):
+class PreprocessedSlice(Preprocessed):
     """For a panel of one line. Its levels are one slice, thick enough to hold the whole of every ray."""
 
-    def coarse_level(self, spacing: float, solver: Callable[[Stage], Solver], **details: Any) -> Level:
+    def coarse_level(self, spacing: float, solver: SolverFactory | None, **details: Any) -> Level:
         return self._flattened(super().coarse_level(spacing, solver, **details))
 
-    def final_level(self, solver: Callable[[Stage], Solver], **details: Any) -> Level:
+    def final_level(self, solver: SolverFactory | None, **details: Any) -> Level:
         return self._flattened(super().final_level(solver, **details))
 
     def _flattened(self, level: Level) -> Level:
@@ -75,8 +75,9 @@ class SliceSurvey(Survey):
         return replace(level, grid=thick, voxel_offset=tuple(np.where(along, 0, level.voxel_offset).tolist()))
 
 
-def _flat(found: Survey) -> Survey:
-    return SliceSurvey(**vars(found)) if found.scan.geometry.shape[2 - found.orbit.across] == 1 else found
+def _flat(prepared: Preprocessed) -> Preprocessed:
+    lines = prepared.scan.geometry.shape[2 - prepared.orbit.across]
+    return PreprocessedSlice(**vars(prepared)) if lines == 1 else prepared
 
 
 def _some(points: Array) -> Array:

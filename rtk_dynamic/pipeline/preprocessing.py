@@ -1,4 +1,4 @@
-"""What the presets for a scan that turns about the patient share: checks, the output grid, and levels."""
+"""What the methods for a scan that turns about the patient share: checks, the output grid, and levels."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,15 +16,18 @@ from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.corrections.defects import repaired
 
 from .extent import air_level, around, field_of_view, filling, hull, output_grid, reach_of_rays
-from .schedule import Level, Request, Solver, Stage
+from .schedule import Level, Request, SolverFactory
 
+# All are chosen, not tuned.
 FEWEST_VIEWS = 12
 SHORTEST_ARC = 120  # degrees
 WRONG_I0 = 0.05  # a line integral through air beyond which I0 is corrected
+COARSEST_VOXEL = 8.0  # mm: about half of a breath's reach, from which Gauss-Newton converges
+PATIENT_RADIUS = 100.0  # mm; a smaller field of view holds a sample, whose voxels shrink with it
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Preprocessed:
     """A corrected scan, its output `grid`, and the `box` [2, xyz] and `support` that hold all its matter.
 
     `coarsest` is the voxel size in mm at which a search should start: 8 for a patient, less for a small sample.
@@ -38,7 +41,7 @@ class Survey:
     coarsest: float
     warnings: list[str]
 
-    def coarse_level(self, spacing: float, solver: Callable[[Stage], Solver], **details: Any) -> Level:
+    def coarse_level(self, spacing: float, solver: SolverFactory | None, **details: Any) -> Level:
         """A level for finding motion.
 
         It samples between the voxels' centres, where interpolation blurs evenly and its slope has no kink at u = 0.
@@ -53,21 +56,23 @@ class Survey:
             grid, solver, **{"bins": bins, "blur": 0.6, "voxel_offset": voxel_offset, "support": self.support} | details
         )
 
-    def final_level(self, solver: Callable[[Stage], Solver], **details: Any) -> Level:
+    def final_level(self, solver: SolverFactory | None, **details: Any) -> Level:
         """The level whose voxels are the output's, continued over all the matter."""
         bins = binning(self.scan.geometry, min(self.grid.spacing))
         details = {"bins": bins, "support": self.support} | details
         return Level(aligned(self.grid, self.box), solver, **details)
 
 
-def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
-    """`carve` finds the support, with the arguments of `hull`."""
+def preprocess(request: Request, carve: Callable[..., Array] = hull) -> Preprocessed:
+    """Checks and repairs the scan, and estimates its support by `carve`, which has the arguments of `hull`."""
     scan, orbit = request.scan, orbit_of(request.scan.geometry)
     warnings = check_arc(orbit)
     corrected = "corrections" in scan.facts  # then dead pixels and the level of air have been seen to
     if not corrected:
-        mended, faults = repaired(scan.projections, scan.geometry)
-        scan, warnings = replace(scan, projections=mended) if faults else scan, warnings + faults
+        repaired_stack, faults = repaired(scan.projections, scan.geometry)
+        if faults:
+            scan = replace(scan, projections=repaired_stack)
+            warnings += faults
     coarsest = coarsest_voxel(orbit)
     grid = output_grid(request, field_of_view(scan.geometry, orbit), max(coarsest / 4, pixel_size(scan.geometry).min()))
     bins = binning(scan.geometry, coarsest)
@@ -82,11 +87,11 @@ def survey(request: Request, carve: Callable[..., Array] = hull) -> Survey:
     if not support.any():
         raise InputError("the projections show nothing but air; they must be line integrals, ln(I0 / I)")
     box = around(support, coarse, scan.geometry, orbit)
-    return Survey(scan, orbit, grid, box, (coarse, support), coarsest, warnings)
+    return Preprocessed(scan, orbit, grid, box, (coarse, support), coarsest, warnings)
 
 
 def coarsest_voxel(orbit: Orbit) -> float:
-    return 8.0 * min(1.0, orbit.radius / 100)
+    return COARSEST_VOXEL * min(1.0, orbit.radius / PATIENT_RADIUS)
 
 
 def wrong_i0(air: float) -> str:

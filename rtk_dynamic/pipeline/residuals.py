@@ -29,6 +29,23 @@ def residuals(
     """The residual fields p − Π[f(x + u)] of a reference volume [z, y, x], as line integrals [frame, row, column].
 
     Matter outside `grid` stays in the residual, so give a grid that holds all that the rays of interest cross.
+
+    Args:
+        scan: The projections p and their geometry. Nothing is corrected.
+        volume: The reference volume f, as attenuation per mm.
+        grid: Where its voxels lie.
+        motion: The DVF u of each frame. By default nothing moves.
+        backend: As in `reconstruct`.
+        threads: As in `reconstruct`.
+
+    Returns:
+        What is left of each projection.
+
+    Examples:
+        >>> moving = rtk_dynamic.residuals(scan, result.volume, result.grid, result.motion)
+        >>> static = rtk_dynamic.residuals(scan, result.static, result.grid)
+        >>> rtk_dynamic.rms(moving) < rtk_dynamic.rms(static)
+        True
     """
     motion = still(len(scan)) if motion is None else motion
     if len(motion) != len(scan):

@@ -16,8 +16,18 @@ from rtk_dynamic.motion.warp import warp
 class Result:
     """A volume in its reference state, the motion, and the same scan reconstructed without motion.
 
-    `volume` and `static` are attenuation per mm, [z, y, x] on `grid`. `times` and `frame_of_reference` are the
-    scan's. `metrics` holds plain JSON values: residuals, sharpness, convergence, warnings, settings and versions.
+    Attributes:
+        grid: Where the voxels of both volumes lie.
+        volume: Attenuation per mm in the reference state, [z, y, x].
+        static: The same without motion compensation.
+        motion: What takes each frame to the reference state.
+        times: The frames' times in seconds, where known.
+        frame_of_reference: The axes: "lps" or "rtk", as in the scan.
+        metrics: Plain JSON values: residuals, sharpness, convergence, warnings, settings and versions.
+
+    Examples:
+        >>> result.metrics["warnings"]
+        []
     """
 
     grid: Grid
@@ -34,9 +44,32 @@ class Result:
             object.__setattr__(self, name, frozen(getattr(self, name), name, self.grid.shape, np.float32))
 
     def frame(self, frame: int) -> Array:
-        """The volume as it was at one frame, [z, y, x] on `grid`."""
+        """The volume as it was at one frame, [z, y, x] on `grid`.
+
+        Args:
+            frame: Counted from 0.
+
+        Returns:
+            Attenuation per mm.
+
+        Examples:
+            >>> result.frame(5).shape == result.grid.shape
+            True
+        """
         return warp(self.volume, self.grid, self.motion, frame)
 
     def track(self, points: ArrayLike, frame: int) -> Array:
-        """Where points [point, xyz] of one frame lie in every frame, [frame, point, xyz] in mm."""
+        """Where points [point, xyz] of one frame lie in every frame, [frame, point, xyz] in mm.
+
+        Args:
+            points: Positions in mm.
+            frame: The frame in which they lie there, counted from 0.
+
+        Returns:
+            Their paths.
+
+        Examples:
+            >>> result.track([[-80, 0, -40]], frame=5).shape
+            (48, 1, 3)
+        """
         return self.motion.track(points, frame)

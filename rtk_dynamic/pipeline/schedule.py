@@ -1,8 +1,8 @@
-"""What a preset tells the multiscale loop."""
+"""What a method tells the multiscale loop."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -13,10 +13,14 @@ from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.projectors.interface import Backend, Projector
 
+from .findings import Findings
+
+Found = TypeVar("Found", bound=Findings)
+
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What every preset is given. `spacing`, `size` and `origin` are the user's, or None."""
+    """What every method is given. `spacing`, `size` and `origin` are the user's, or None."""
 
     scan: Scan
     backend: Backend
@@ -53,37 +57,50 @@ class Stage:
 class Solver(Protocol):
     """The volume, for a given motion."""
 
-    def settle(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
-        """At the start of a level, from the previous level's volume if any. `on_progress` gets the share that is
-        done."""
+    def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+        """At the start of a level, from the previous level's volume if any. `on_progress` gets the fraction done."""
 
-    def refresh(self, volume: Array, motion: Motion) -> Array:
-        """After each change of the motion."""
+    def update(self, volume: Array, motion: Motion) -> Array:
+        """A warm-started update, after each change of the motion."""
 
 
-class Estimator(Protocol):
+SolverFactory = Callable[[Stage], Solver]
+
+
+class Estimator(Protocol[Found]):
     """The motion, for a given volume."""
 
     def step(self, volume: Array) -> tuple[Motion, float]:
         """A better motion, and the residual RMS by which the loop tells that it has stalled."""
 
-    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
-        """The motion that the level hands on. Findings go into `record`, and doubts into its list "warnings"."""
+    def finish(self, volume: Array, findings: Found) -> tuple[Motion, Found]:
+        """The motion that the level hands on, and the findings so far with its own added."""
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """One scale. Without an estimator, or when it gives None, the level only reconstructs.
+    """One scale.
 
-    The projections are filtered by a Gaussian of `blur` bins and binned by `bins` (rows, columns). The level ends after
-    `iterations`, or once the residual has fallen by less than `stall`, a share, in each of the last `patience` of them.
-    `support` is a mask on any grid. `passes` counts projections of all views (while settling, in each iteration), for
-    the progress bar.
+    Attributes:
+        grid: The voxels.
+        solver: Makes the volume. Only a level with a `direct_estimator` has none.
+        estimator: Alternates with the solver. Without one, or when it gives None, the level only reconstructs.
+        direct_estimator: Finds the motion in one go and needs no volume. It gives the motion, its residual RMS and the
+            findings.
+        bins: Pixels (rows, columns) that are merged.
+        blur: The Gaussian that filters the projections, in bins.
+        voxel_offset: See `Backend`.
+        support: A mask of the matter, on any grid.
+        iterations: The most alternations.
+        stall: The level ends once the residual has fallen by less than this fraction...
+        patience: ...in so many iterations in a row.
+        passes: Projections of all views in the first reconstruction and in each iteration, for the progress bar.
     """
 
     grid: Grid
-    solver: Callable[[Stage], Solver]
-    estimator: Callable[[Stage, Array, Motion], Estimator | None] | None = None
+    solver: SolverFactory | None
+    estimator: Callable[[Stage, Array, Motion], Estimator[Any] | None] | None = None
+    direct_estimator: Callable[[Stage, Motion, Any], tuple[Motion, float, Findings]] | None = None
     bins: tuple[int, int] = (1, 1)
     blur: float = 0.0
     voxel_offset: tuple[float, ...] = (0, 0, 0)
@@ -98,7 +115,8 @@ class Level:
 class Schedule:
     """The levels, coarse to fine, that lead from `motion` to a result on `grid`. `scan` may have been corrected.
 
-    `static` are the levels of the reconstruction without motion: by default the first and the last.
+    `static` are the levels of the reconstruction without motion: by default the first and the last. `findings` is the
+    type that the levels' estimators fill.
     """
 
     scan: Scan
@@ -107,8 +125,10 @@ class Schedule:
     motion: Motion
     warnings: Sequence[str] = ()
     static: Sequence[Level] | None = None
+    findings: type[Findings] = Findings
 
     @property
     def static_levels(self) -> list[Level]:
-        chosen = self.static or [*self.levels[:-1][:1], self.levels[-1]]
+        first = self.levels[:1] if len(self.levels) > 1 else []
+        chosen = self.static or [*first, self.levels[-1]]
         return [replace(level, estimator=None, iterations=0) for level in chosen]

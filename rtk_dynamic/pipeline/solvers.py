@@ -1,29 +1,42 @@
-"""Volume solvers, as the multiscale loop calls them."""
+"""The volume solvers as the multiscale loop calls them (see `Solver`), and the choice among them by name."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.reconstruction.fdk import fdk
+from rtk_dynamic.reconstruction.lsqr import lsqr
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 from rtk_dynamic.reconstruction.sart import Sart
+from rtk_dynamic.reconstruction.sirt import Sirt
 from rtk_dynamic.reconstruction.total_variation import denoise
+from rtk_dynamic.reconstruction.weights import half_fan_weights
 
-from .schedule import Stage
+from .schedule import Level, SolverFactory, Stage
 
-QUIET = 0.012  # of soft tissue's attenuation: the noise for which a preset's smoothing is meant
-MOST_SMOOTHING = 4  # times the preset's
+# Both were tuned on the clinic cases of docs/accuracy.md.
+QUIET = 0.012  # of soft tissue's attenuation: the noise for which a method's smoothing is meant
+MOST_SMOOTHING = 4  # times the method's
+# Chosen, not tuned.
+FEW_SUBSETS = 16  # up to so many, an update takes them all
+LSQR_UPDATE = 2  # iterations
 
 
 class SartSolver:
-    """Settles with one pass for each of `relaxations`; refreshes with one half of the views, then with the other.
+    """Ordered-subset SART. It runs one pass for each of `relaxations` when a level starts, and alternate subsets after
+    each motion update. A scan with few views is updated with all of them, at `update_relaxation`.
 
-    `smoothing` is the weight of total variation before each later pass, as a share of soft tissue's attenuation.
+    `smoothing` is the weight of total variation before each later pass, as a fraction of soft tissue's attenuation.
     It grows with the stage's noise beyond QUIET.
-    A scan with few views is refreshed with all of them, at the relaxation `refreshing`.
     A `finishing` solver adds the finest detail to a good volume: see `sharp` and `warm` of `Sart`.
     """
 
@@ -32,7 +45,7 @@ class SartSolver:
         stage: Stage,
         relaxations: Sequence[float],
         smoothing: float = 0.0,
-        refreshing: float = 1.0,
+        update_relaxation: float = 1.0,
         finishing: bool = False,
     ) -> None:
         self._sart = Sart(
@@ -43,31 +56,114 @@ class SartSolver:
             sharp=finishing,
             warm=finishing,
         )
-        self._projections, self._relaxations, self._smoothing = stage.projections, relaxations, smoothing
-        self._refreshing, self._refreshed, self._noise = refreshing, 0, stage.noise
+        self._stage, self._relaxations, self._smoothing = stage, relaxations, smoothing
+        self._update_relaxation, self._updates = update_relaxation, 0
 
-    def settle(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+    def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
         for done, relaxation in enumerate(self._relaxations):
 
-            def on_subset(share: float, done: int = done) -> None:
-                on_progress((done + share) / len(self._relaxations))
+            def within_pass(fraction: float, done: int = done) -> None:
+                on_progress((done + fraction) / len(self._relaxations))
 
-            start = None if volume is None else self._smooth(volume, relaxation)
-            volume = self._sart.run(self._projections, motion, [relaxation], start, on_progress=on_subset)
+            start = None if volume is None else smoothed(volume, self._smoothing * relaxation, self._stage.noise)
+            volume = self._sart.run(self._stage.projections, motion, [relaxation], start, on_progress=within_pass)
         assert volume is not None
         return volume
 
-    def refresh(self, volume: Array, motion: Motion) -> Array:
-        self._refreshed += 1
-        if len(self._sart.subsets) <= 16:
-            return self._sart.run(self._projections, motion, [self._refreshing], self._smooth(volume, self._refreshing))
-        half = slice(self._refreshed % 2, None, 2)
-        return self._sart.run(self._projections, motion, [1], self._smooth(volume, 1), subsets=half)
+    def update(self, volume: Array, motion: Motion) -> Array:
+        self._updates += 1
+        if len(self._sart.subsets) <= FEW_SUBSETS:
+            relaxation, subsets = self._update_relaxation, slice(None)
+        else:
+            relaxation, subsets = 1, slice(self._updates % 2, None, 2)
+        start = smoothed(volume, self._smoothing * relaxation, self._stage.noise)
+        return self._sart.run(self._stage.projections, motion, [relaxation], start, subsets=subsets)
 
-    def _smooth(self, volume: Array, relaxation: float) -> Array:
-        tissue = self._smoothing and soft_tissue(volume)
-        weight = self._smoothing * relaxation * float(np.clip(self._noise / QUIET, tissue, MOST_SMOOTHING * tissue))
-        return denoise(volume, weight) if weight else volume
+
+def smoothed(volume: Array, smoothing: float, noise: float) -> Array:
+    """Total-variation denoising by a fraction of soft tissue's attenuation, and by more if the `noise` per mm asks."""
+    if not smoothing:
+        return volume
+    tissue = soft_tissue(volume)
+    weight = smoothing * float(np.clip(noise / QUIET, tissue, MOST_SMOOTHING * tissue))
+    return denoise(volume, weight) if weight else volume
+
+
+class SirtSolver:
+    """It starts a level with at most `iterations`, and updates with at most `update_iterations`. See `Sirt.run`.
+
+    With `fresh` it ignores the previous level's volume, which a motion that has since been replaced has shaped.
+    """
+
+    def __init__(
+        self,
+        stage: Stage,
+        iterations: int = 30,
+        update_iterations: int = 5,
+        *,
+        stall: float = 0.0,
+        accelerated: bool = True,
+        fresh: bool = False,
+    ) -> None:
+        weights = half_fan_weights(orbit_of(stage.geometry))
+        if stage.weights is not None:
+            weights = weights * stage.weights
+        sirt = Sirt(stage.projector, weights=weights, support=stage.support)
+        self._run = partial(sirt.run, stage.projections, stall=stall, accelerated=accelerated)
+        self._iterations, self._update_iterations, self._fresh = iterations, update_iterations, fresh
+
+    def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+        return self._run(motion, self._iterations, None if self._fresh else volume, on_progress=on_progress)
+
+    def update(self, volume: Array, motion: Motion) -> Array:
+        return self._run(motion, self._update_iterations, volume)
+
+
+class LsqrSolver:
+    def __init__(self, stage: Stage, iterations: int) -> None:
+        self._run = partial(lsqr, stage.projector, stage.projections, support=stage.support, weights=stage.weights)
+        self._iterations = iterations
+
+    def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+        return self._run(motion, self._iterations, volume, on_progress=on_progress)
+
+    def update(self, volume: Array, motion: Motion) -> Array:
+        return self._run(motion, LSQR_UPDATE, volume)
+
+
+class FdkSolver:
+    """It takes nothing from an earlier volume."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+
+    def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+        stage = self._stage
+        return fdk(
+            stage.projections,
+            stage.geometry,
+            stage.grid,
+            motion,
+            stage.backend,
+            support=stage.support,
+            on_progress=on_progress,
+        )
+
+    def update(self, volume: Array, motion: Motion) -> Array:
+        return self.reconstruct(None, motion, lambda done: None)
+
+
+class Smoothed:
+    """Another solver's volumes, denoised by total variation."""
+
+    def __init__(self, stage: Stage, solver: SolverFactory, smoothing: float) -> None:
+        self._solver, self._smoothed = solver(stage), partial(smoothed, smoothing=smoothing, noise=stage.noise)
+
+    def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+        return self._smoothed(self._solver.reconstruct(volume, motion, on_progress))
+
+    def update(self, volume: Array, motion: Motion) -> Array:
+        return self._smoothed(self._solver.update(volume, motion))
 
 
 class GivenVolume:
@@ -79,8 +175,38 @@ class GivenVolume:
         widths = np.sqrt(variance) * np.divide(stage.grid.spacing, grid.spacing)[::-1]
         self._volume = resample(ndimage.gaussian_filter(volume, widths, mode="nearest"), grid, stage.grid)
 
-    def settle(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
+    def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
         return self._volume
 
-    def refresh(self, volume: Array, motion: Motion) -> Array:
+    def update(self, volume: Array, motion: Motion) -> Array:
         return self._volume
+
+
+class NamedSolver(NamedTuple):
+    with_passes: Callable[[int], SolverFactory]
+    usual_passes: int
+
+
+# What the option `method` chooses from. They start from a coarser level, and more passes would fit noise and the
+# voxels' own error; the counts were tuned on the phantoms of docs/known-motion.md.
+SOLVERS = {
+    "sart": NamedSolver(lambda count: partial(SartSolver, relaxations=np.linspace(1, 0.4, count).tolist()), 3),
+    "sirt": NamedSolver(lambda count: partial(SirtSolver, iterations=count), 18),
+    "lsqr": NamedSolver(lambda count: partial(LsqrSolver, iterations=count), 9),
+    "fdk": NamedSolver(lambda count: FdkSolver, 1),
+}
+
+
+def with_solver(
+    level: Level, name: str, iterations: int | None = None, *, fast: bool = False, smoothing: float = 0.0
+) -> Level:
+    """The level with a named solver. Without `iterations` it takes the usual number, or a third of it if `fast`."""
+    with_passes, usual = SOLVERS[name]
+    if iterations is None:
+        iterations = max(usual // 3, 1) if fast else usual
+    elif name == "fdk":
+        raise InputError("the method fdk has no iterations")
+    solver = with_passes(iterations)
+    if smoothing:
+        solver = partial(Smoothed, solver=solver, smoothing=smoothing)
+    return replace(level, solver=solver, passes=(2 * iterations, level.passes[1]))

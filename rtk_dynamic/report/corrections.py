@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .facts import fact_rows, readable
+from .metadata import metadata_rows, readable
 
 LABELS = {
     "kv": "tube voltage, kV",
@@ -29,7 +29,7 @@ def correction_rows(record: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if key == "values" and isinstance(part, Mapping):
             yield from value_rows(part)
         else:
-            yield from fact_rows({OTHERS.get(key, key): part})
+            yield from metadata_rows({OTHERS.get(key, key): part})
 
 
 def value_rows(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -18,8 +18,8 @@ from rtk_dynamic.pipeline.result import Result
 
 from .charts import line_chart
 from .corrections import correction_rows
-from .facts import fact_rows
 from .markup import document, element, figures, film, table
+from .metadata import metadata_rows
 from .pictures import COLOURS, FAINTEST_BODY, coloured, grey, white_level
 from .planes import Plane, most_changed_point, planes_through
 
@@ -134,7 +134,7 @@ def records(result: Result, metrics: dict[str, Any]) -> Iterator[str]:
     layout = {"frames": len(result.motion), "motion modes": result.motion.names, "axes": result.frame_of_reference}
     layout |= {"voxels": grid.size, "spacing mm": grid.spacing, "origin mm": grid.origin}
     yield element("h2", "Result")
-    yield table(fact_rows(layout | {key: value for key, value in metrics.items() if key not in SHOWN_APART}))
+    yield table(metadata_rows(layout | {key: value for key, value in metrics.items() if key not in SHOWN_APART}))
     for key, title in TABLES.items():
         if metrics.get(key):
-            yield element("h2", title) + table(fact_rows(metrics[key]))
+            yield element("h2", title) + table(metadata_rows(metrics[key]))

@@ -1,10 +1,8 @@
 """The filters as parts of ITK's pipeline."""
 
 import gc
-import inspect
 import pydoc
 import weakref
-from importlib import import_module
 
 import itk
 import numpy as np
@@ -36,6 +34,8 @@ from rtk_dynamic import (
     motion_forward_projection_filter,
     warp_to_frame_filter,
 )
+from rtk_dynamic.methods import methods
+from rtk_dynamic.pipeline.options import Count
 
 FILTERS = [name for name in rtk_dynamic.__all__ if name.endswith("Filter")]
 DIRECTIONS = {
@@ -74,9 +74,12 @@ def test_each_filter_is_a_process_object_with_a_function_and_visible_setters(nam
 @pytest.mark.parametrize("name", [name for name in FILTERS if hasattr(getattr(rtk_dynamic, name), "_PRESET")])
 def test_each_option_of_a_preset_has_its_setter(name):
     kind = getattr(rtk_dynamic, name)
-    preset = import_module(f"rtk_dynamic.methods.{kind._PRESET.replace('-', '_')}.schedule")
-    setters = {setter[3:].lower().removeprefix("numberof") for setter in dir(kind) if setter.startswith("Set")}
-    assert {option.replace("_", "") for option in list(inspect.signature(preset.schedule).parameters)[1:]} <= setters
+    process, options = kind.New(), methods()[kind._PRESET].options.declared()
+    for option in (option for option in options if option.name not in kind._WITHOUT):
+        assert option.meaning[1:] in getattr(kind, option.setter).__doc__
+        if isinstance(option.kind, Count):
+            getattr(process, option.setter)(9)
+            assert getattr(process, f"G{option.setter[1:]}")() == process._options()[option.name] == 9
 
 
 def test_it_runs_only_when_asked_and_again_only_after_a_change():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from rtk_dynamic.cli.console import print_rows, require_extra, say
 from rtk_dynamic.cli.destinations import check_writable, keep_out_of
-from rtk_dynamic.cli.options import CHEST_FILES, MOTION, RTK_READER, SIGNAL, add_scan_flags, read_correcting
+from rtk_dynamic.cli.options import OPTION_FILES, RECORDINGS, RTK_READER, add_scan_flags, read_correcting
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.io.privacy import file_error
 
@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="start every scan afresh, also finished ones")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     parser.add_argument("--show-paths", action="store_true", help="list each scan's path, which may name the patient")
-    add_scan_flags(parser, without=("geometry", "flat", *SIGNAL, *MOTION, *CHEST_FILES, *RTK_READER))
+    add_scan_flags(parser, without=("geometry", "flat", *OPTION_FILES, *RECORDINGS, *RTK_READER))
 
 
 def run(options: Namespace) -> int:

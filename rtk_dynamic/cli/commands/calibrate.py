@@ -7,11 +7,9 @@ from pathlib import Path
 from rtk_dynamic.cli.console import print_rows, progress_bar, warn
 from rtk_dynamic.cli.destinations import check_writable, keep_out_of
 from rtk_dynamic.cli.options import (
-    CHEST,
-    CHEST_FILES,
-    MOTION,
+    OPTIONS,
+    RECORDINGS,
     SETTINGS,
-    SIGNAL,
     add_scan_flags,
     input_paths,
     read_inputs,
@@ -23,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="such as imager.toml")
     parser.add_argument("--overwrite", action="store_true", help="replace that file")
-    unused = {*SETTINGS, *SIGNAL, *MOTION, *CHEST, *CHEST_FILES, "corrections"} - {"backend", "threads"}
+    unused = {*SETTINGS, *OPTIONS, *RECORDINGS, "corrections"} - {"backend", "threads"}
     add_scan_flags(parser, without=unused)
 
 

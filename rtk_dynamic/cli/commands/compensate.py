@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rtk_dynamic.cli.console import say, warn
 from rtk_dynamic.cli.destinations import keep_out_of
-from rtk_dynamic.cli.options import CHEST, CHEST_FILES, CORRECTING, SETTINGS, add_scan_flags, input_paths, read_inputs
+from rtk_dynamic.cli.options import CORRECTING, OPTIONS, SETTINGS, add_scan_flags, input_paths, read_inputs
 from rtk_dynamic.core.errors import InputError
 
 
@@ -13,8 +13,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER", help="the folder to make")
     parser.add_argument("--tolerance", type=float, metavar="MM", help="the departure allowed (default: half a pixel)")
-    unused = {*SETTINGS, *CORRECTING, *CHEST, *CHEST_FILES, "signal_start", "kv", "kv_filter", "anti_scatter_grid"}
-    add_scan_flags(parser, without=unused - {"threads"})
+    unused = {*SETTINGS, *CORRECTING, *OPTIONS, "sensor", "signal_start", "kv", "kv_filter", "anti_scatter_grid"}
+    add_scan_flags(parser, without=unused - {"threads", "motion", "signal"})
 
 
 def run(options: Namespace) -> None:
@@ -27,9 +27,7 @@ def run(options: Namespace) -> None:
     check_output(options.output, folder=True)
     scan, settings = read_inputs(options)
 
-    from rtk_dynamic.methods.known_motion.compensation import (
-        compensate,  # slow to load, so only once the input has passed
-    )
+    from rtk_dynamic.methods.known_motion.compensation import compensate  # slow to load
 
     virtual = compensate(scan, settings["motion"], tolerance=options.tolerance, threads=options.threads)
     warn(virtual.warnings)

@@ -22,7 +22,7 @@ def run(options: Namespace) -> None:
     from rtk_dynamic.io.scanners.reading import find_scans
     from rtk_dynamic.pipeline.correcting import corrector_for
     from rtk_dynamic.projectors.backends import backend_named
-    from rtk_dynamic.report.facts import fact_rows
+    from rtk_dynamic.report.metadata import metadata_rows
 
     scan, settings = read_inputs(options)
     rows, columns = scan.geometry.shape
@@ -30,7 +30,7 @@ def run(options: Namespace) -> None:
     if options.geometry is None:
         facts["name_in_a_batch"] = scan_label(find_scans(scan_path(options))[0])
     # Shown before the plan is made, since that may refuse the settings.
-    print_rows([*fact_rows(facts | dict(scan.facts)), *beam_rows(scan.beam)])
+    print_rows([*metadata_rows(facts | dict(scan.facts)), *beam_rows(scan.beam)])
     warn(scan.warnings)
 
     planned = plan(scan, **settings)
@@ -42,7 +42,7 @@ def run(options: Namespace) -> None:
     print()
     effects = ("corrections", ", ".join(corrector.effects) if corrector else "none")
     print_rows(
-        [effects, *fact_rows(needs), ("memory", f"about {planned.memory_bytes / 2**30:.1f} GiB"), ("time", time)]
+        [effects, *metadata_rows(needs), ("memory", f"about {planned.memory_bytes / 2**30:.1f} GiB"), ("time", time)]
     )
     warn(warning for warning in planned.warnings if warning not in scan.warnings)
 

@@ -17,6 +17,7 @@ from rtk_dynamic.core.orientation import LONG_AXIS
 from rtk_dynamic.io.atomic import whole_folder
 from rtk_dynamic.io.images.sequences import Index, write_series
 from rtk_dynamic.io.tables.writing import write_table
+from rtk_dynamic.methods import method_of
 from rtk_dynamic.motion.model import Motion, nodal_field
 from rtk_dynamic.motion.to_fields import displacements, field_grid
 from rtk_dynamic.motion.warp import Warp
@@ -56,7 +57,8 @@ def at_phases(result: Result, count: int) -> States:
 
 def default_states(result: Result) -> States:
     """The mean breath of a thorax that breathes, or else frames from the first to the last."""
-    if result.metrics.get("settings", {}).get("preset") == "thorax":
+    method = method_of(result.metrics)
+    if method and method.breathes:
         with suppress(InputError):
             return at_phases(result, PHASES)
     return at_frames(result, np.linspace(0, len(result.motion) - 1, FRAMES).round().astype(int).tolist())

@@ -11,6 +11,7 @@ from rtk_dynamic.io.atomic import check_output, whole_folder
 from rtk_dynamic.io.images.files import read_image, write_image
 from rtk_dynamic.io.privacy import PathLike, file_error, naming
 from rtk_dynamic.io.tables.writing import write_amplitudes
+from rtk_dynamic.methods import method_of
 from rtk_dynamic.pipeline.result import Result
 
 from .archives import check_version
@@ -24,7 +25,16 @@ LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -> None:
-    """Write a result folder, whole or not at all. `overwrite` replaces an earlier result, and nothing else."""
+    """Write a result folder, whole or not at all.
+
+    Args:
+        result: What `reconstruct` gave.
+        folder: The folder to make. It may exist if it is empty.
+        overwrite: Whether to replace an earlier result. Nothing else is ever replaced.
+
+    Examples:
+        >>> rtk_dynamic.write_result(result, "result")
+    """
     folder = Path(folder)
     check_destination(folder, overwrite)
     with whole_folder(folder, True) as draft:
@@ -37,7 +47,19 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
 
 
 def read_result(folder: PathLike) -> Result:
-    """Read a result folder."""
+    """Read a result folder of this or an earlier release.
+
+    Args:
+        folder: What `write_result` or the command `reconstruct` made.
+
+    Returns:
+        The volumes, the motion and the metrics.
+
+    Examples:
+        >>> rtk_dynamic.write_result(result, "result")
+        >>> rtk_dynamic.read_result("result").grid == result.grid
+        True
+    """
     folder = Path(folder)
     motion, frame_of_reference, times = read_result_motion(folder)
     metrics = read_metrics(folder)
@@ -77,15 +99,17 @@ def check_destination(folder: Path, overwrite: bool) -> None:
             raise InputError("exists and is not a result, so it is never overwritten; choose another folder")
         if entries and not overwrite:
             raise InputError("a result exists already; --overwrite replaces it")
-        if entries.difference(DATA_FILES, (REPORT, PICTURE, *[GEOMETRY] * _is_rigid(folder, entries))):
+        if entries - _own_files(folder, entries):
             raise InputError("holds files that are no part of a result, and overwriting would delete them; move them")
         folder.parent.mkdir(parents=True, exist_ok=True)
     check_output(folder, True, folder=True)
 
 
-def _is_rigid(folder: Path, entries: set[str]) -> bool:
-    """Only the preset rigid writes a geometry; in any other result, that file is the user's."""
-    return {GEOMETRY, METRICS} <= entries and read_metrics(folder).get("settings", {}).get("preset") == "rigid"
+def _own_files(folder: Path, entries: set[str]) -> set[str]:
+    """A geometry is the user's file, unless the result's method writes one."""
+    own = {*DATA_FILES, REPORT, PICTURE}
+    method = method_of(read_metrics(folder)) if {GEOMETRY, METRICS} <= entries else None
+    return own | {GEOMETRY} if method and method.corrects_geometry else own
 
 
 def entries_of(folder: Path) -> set[str]:

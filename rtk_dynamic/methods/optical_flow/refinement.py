@@ -17,9 +17,10 @@ from rtk_dynamic.pipeline.schedule import Stage
 from rtk_dynamic.projectors.interface import Projector
 from rtk_dynamic.reconstruction.weights import half_fan_weights
 
-from .steady_flow import Series, voxel_of
+from .steady_flow import FlowFindings, Refined, Series, voxel_of
 
-BETTER = 0.15  # the share of the misfit that P-DVC must remove; it finds less by fitting the voxels' own error
+# All were tuned on the phantoms of data_recipes/ruymbeek_tables.py.
+BETTER = 0.15  # the fraction of the misfit that P-DVC must remove; it finds less by fitting the voxels' own error
 STIFFNESS = 50.0  # of the correction, for each voxel
 ELEMENTS = 8  # of its splines, along the longest side
 POWERS = 3  # of time, at least
@@ -30,7 +31,7 @@ def refinement(stage: Stage, volume: Array, motion: Motion, **details: Any) -> "
 
 
 class Refinement:
-    """See `Estimator`. The flow stands unless the views that were held back fit clearly better.
+    """See `Estimator`. The flow stands unless the validation views fit clearly better.
 
     The unknown is a correction, so that smoothing it takes no detail from the flow.
     """
@@ -52,15 +53,15 @@ class Refinement:
         residual = self._pdvc.step(volume)
         return self._about.whole(self._pdvc.motion), residual
 
-    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
+    def finish(self, volume: Array, findings: FlowFindings) -> tuple[Motion, FlowFindings]:
         gain = float(1 - self._variance(volume) / self._before)
-        record["refinement"] = {"held_back_gain": gain, "kept": gain > BETTER}
-        kept = unfolded(self._about.whole(self._pdvc.motion)) if gain > BETTER else self._flow
-        return self._series.handed_on(kept, self._reference)
+        motion = unfolded(self._about.whole(self._pdvc.motion)) if gain > BETTER else self._flow
+        findings = replace(findings, refinement=Refined(held_back_gain=gain, kept=gain > BETTER))
+        return self._series.handed_on(motion, self._reference), findings
 
     def _variance(self, volume: Array) -> float:
-        held_back = self._pdvc.held_back
-        return held_back.variance(held_back.residual(volume, self._pdvc.motion))
+        validation = self._pdvc.validation
+        return validation.variance(validation.residual(volume, self._pdvc.motion))
 
 
 class About:

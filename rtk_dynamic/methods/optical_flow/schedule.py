@@ -1,9 +1,8 @@
-"""Several successive scans of an object that keeps deforming (Ruymbeek and Vanroose)."""
+"""The levels for successive scans."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 
 import numpy as np
 
@@ -12,78 +11,96 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.orbit import orbit_of, pixel_size
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import still
-from rtk_dynamic.pipeline.methods import with_method
-from rtk_dynamic.pipeline.moving_extent import survey_of_scans
-from rtk_dynamic.pipeline.preprocessing import FEWEST_VIEWS
+from rtk_dynamic.pipeline.moving_extent import preprocess_scans
+from rtk_dynamic.pipeline.preprocessing import FEWEST_VIEWS, Preprocessed
 from rtk_dynamic.pipeline.schedule import Level, Request, Schedule
-from rtk_dynamic.pipeline.solvers import SartSolver
+from rtk_dynamic.pipeline.solvers import SartSolver, with_solver
 
+from .options import REFINE, OpticalFlowOptions
 from .refinement import refinement
 from .some_views import SomeViews
-from .steady_flow import FlowEstimator, NoVolume, Series
+from .steady_flow import FlowFindings, Series, estimate_flow
 from .successive_scans import successive_scans
 
-FEWEST_SCANS = 3
+FEWEST_SCANS = 3  # the paper's central differences in time need as many
+# Chosen, not tuned.
 MOST_VOXELS = 2**20  # in which motion is sought
 COARSEST, FEWEST_VOXELS = 32, 4  # along the longest side of the first level: by default, and at least
 LSQR_ITERATIONS = 6  # from FDK's volume
 
+# Whose mean state a level hands on as the reference, besides that of a chosen frame.
+KEEP_REFERENCE, MEAN_STATE = None, slice(None)
 
-def schedule(
-    request: Request,
-    *,
-    depth: int | None = None,
-    flow_weight: float | None = None,
-    refine: int | None = None,
-    at_frame: int | None = None,
-    window: int | None = None,
-    method: str = "lsqr",
-    iterations: int | None = None,
-) -> Schedule:
+
+def schedule(request: Request, options: OpticalFlowOptions) -> Schedule:
+    """Levels of optical flow between the scans' own volumes, one of P-DVC, then the volume of all scans."""
     scans, frames = _scans(request.scan), len(request.scan)
-    found = survey_of_scans(request, scans)
-    final = found.final_level(NoVolume)
-    sides = [count for count in final.grid.size if count > 1]
-    if len(sides) < 2:
-        raise InputError("the voxels are too large to find a flow; choose a smaller spacing")
-    voxel = max(min(found.grid.spacing), pixel_size(request.scan.geometry)[found.orbit.across - 1])
-    width = np.ptp(found.box, axis=0).max()
-    extents = np.ptp(found.box, axis=0)[np.array(final.grid.size) > 1]
-    finest = max(voxel, (extents.prod() / MOST_VOXELS) ** (1 / len(extents)))
-    _check_count(depth, "depth", 0, max(int(np.log2(width / finest / FEWEST_VOXELS)), 0))
-    _check_count(refine, "refine", 0, 1000)
-    _check_count(at_frame, "at_frame", 0, frames - 1)
-    _check_count(window, "window", 1, len(scans))
-    if flow_weight is not None and not (isinstance(flow_weight, Real) and 0 < float(flow_weight) < np.inf):
-        raise InputError(f"flow_weight must be a number above 0, not {flow_weight!r}")
-    depth = max(round(np.log2(width / finest / COARSEST)), 0) if depth is None else depth
-    refine = (0 if request.fast else 12) if refine is None else refine
+    _check_at_most(options.at_frame, "at_frame", frames - 1)
+    _check_at_most(options.window, "window", len(scans))
+    prepared = preprocess_scans(request, scans)
+    series = Series(scans, _clock(request.scan, scans), prepared.support, min(prepared.grid.spacing))
+    shown = frames // 2 if options.at_frame is None else options.at_frame
+    levels = _motion_levels(prepared, series, options, slice(shown, shown + 1), request.fast)
+    volumes = _volume_levels(prepared, options, request.fast)
+    if options.window is not None:
+        volumes = list(map(_within(series, series.clock[shown], options.window), volumes))
+    return Schedule(
+        prepared.scan, prepared.grid, [*levels, *volumes], still(frames), prepared.warnings, volumes, FlowFindings
+    )
 
-    series = Series(scans, _clock(request.scan, scans), found.support, min(found.grid.spacing))
-    shown = frames // 2 if at_frame is None else at_frame
-    chosen, levels = slice(shown, shown + 1), []
+
+def _motion_levels(
+    prepared: Preprocessed, series: Series, options: OpticalFlowOptions, chosen_frame: slice, fast: bool
+) -> list[Level]:
+    finest, width = _finest_voxel(prepared), np.ptp(prepared.box, axis=0).max()
+    _check_at_most(options.depth, "depth", max(int(np.log2(width / finest / FEWEST_VOXELS)), 0))
+    depth = max(round(np.log2(width / finest / COARSEST)), 0) if options.depth is None else options.depth
+    usual_refine = 0 if fast else REFINE
+    refine = usual_refine if options.refine is None else options.refine
+    levels = []
     for halvings in range(depth, -1, -1):
-        # P-DVC starts from the mean state, which no change of the motion then asks the volume to leave.
-        reference = None if halvings else slice(None) if refine else chosen
-        flow = partial(FlowEstimator, series=series, weight=flow_weight, last=not halvings, reference=reference)
+        reference: slice | None
+        if halvings:
+            reference = KEEP_REFERENCE
+        elif refine:  # P-DVC starts from the mean state, which no change of the motion then asks the volume to leave
+            reference = MEAN_STATE
+        else:
+            reference = chosen_frame
+        flow = partial(estimate_flow, series=series, weight=options.flow_weight, last=not halvings, reference=reference)
         spacing = finest * 2**halvings
         levels.append(
-            found.coarse_level(spacing, NoVolume, estimator=flow, iterations=1, voxel_offset=(0, 0, 0), passes=(0, 4))
+            prepared.coarse_level(
+                spacing, None, direct_estimator=flow, iterations=1, voxel_offset=(0, 0, 0), passes=(0, 4)
+            )
         )
     if refine:
-        pdvc = partial(refinement, series=series, reference=chosen)
+        pdvc = partial(refinement, series=series, reference=chosen_frame)
         sart = partial(SartSolver, relaxations=(1, 1, 0.5))
         spacing = max(finest, min(2 * finest, width / COARSEST))
         levels.append(
-            found.coarse_level(spacing, sart, estimator=pdvc, iterations=refine, blur=1.2, patience=2, passes=(2, 3))
+            prepared.coarse_level(spacing, sart, estimator=pdvc, iterations=refine, blur=1.2, patience=2, passes=(2, 3))
         )
+    return levels
 
-    if method == "lsqr" and iterations is None:
-        iterations = LSQR_ITERATIONS // (2 if request.fast else 1)
-    last = [with_method(final, "fdk")] * (method != "fdk") + [with_method(final, method, iterations, fast=request.fast)]
-    if window is not None:
-        last = list(map(_within(series, series.clock[shown], window), last))
-    return Schedule(found.scan, found.grid, [*levels, *last], still(frames), found.warnings, last)
+
+def _volume_levels(prepared: Preprocessed, options: OpticalFlowOptions, fast: bool) -> list[Level]:
+    """An iterative solver starts from FDK's volume."""
+    assert options.method is not None
+    final, iterations = prepared.final_level(None), options.iterations
+    if options.method == "lsqr" and iterations is None:
+        iterations = LSQR_ITERATIONS // 2 if fast else LSQR_ITERATIONS
+    last = with_solver(final, options.method, iterations, fast=fast)
+    return [last] if options.method == "fdk" else [with_solver(final, "fdk"), last]
+
+
+def _finest_voxel(prepared: Preprocessed) -> float:
+    """In mm, of the levels that seek the flow."""
+    extended = np.array(prepared.final_level(None).grid.size) > 1
+    if extended.sum() < 2:
+        raise InputError("the voxels are too large to find a flow; choose a smaller spacing")
+    pixel = pixel_size(prepared.scan.geometry)[prepared.orbit.across - 1]
+    extents = np.ptp(prepared.box, axis=0)[extended]
+    return max(min(prepared.grid.spacing), pixel, (extents.prod() / MOST_VOXELS) ** (1 / len(extents)))
 
 
 def _scans(scan: Scan) -> list[Array]:
@@ -110,12 +127,13 @@ def _within(series: Series, moment: float, count: int) -> Callable[[Level], Leve
     views = np.concatenate([series.scans[k] for k in sorted(nearest[:count])])
 
     def restricted(level: Level) -> Level:
+        assert level.solver is not None
         passes = level.passes[0] * len(views) / len(series.clock), 0
         return replace(level, solver=partial(SomeViews, solver=level.solver, views=views), passes=passes)
 
     return restricted
 
 
-def _check_count(value: int | None, name: str, least: int, most: int) -> None:
-    if value is not None and not (isinstance(value, int | np.integer) and least <= value <= most):
-        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+def _check_at_most(value: int | None, name: str, most: int) -> None:
+    if value is not None and value > most:
+        raise InputError(f"{name} must be at most {most} for this scan, not {value}")

@@ -1,8 +1,7 @@
 """The estimator of the preset `optical-flow`: one level of Algorithm 1."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -13,16 +12,18 @@ from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.motion.flows import motion_of_flow, rebased, velocity_of
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.motion.unfolding import unfolded
+from rtk_dynamic.pipeline.findings import Findings
 from rtk_dynamic.pipeline.schedule import Stage
 from rtk_dynamic.reconstruction.fdk import fdk
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
 from .horn_schunck import brightness, cross_validate, horn_schunck
 
+# All were tuned on the phantoms of data_recipes/ruymbeek_tables.py.
 MOST_NODES = 2**15
 WARPS = 3  # linearisations in each level
 TOLERANCE = 0.1  # of an output voxel: what a motion may lose to save modes
-# Shares of the change between scans that the flow must explain, where it was not fitted.
+# Fractions of the change between scans that the flow must explain, where it was not fitted.
 NO_MOTION, DOUBTFUL = 0.2, 0.5
 
 
@@ -46,70 +47,79 @@ class Series:
         return rebased(motion, state, self.clock, self.matter_on(motion.control_grid), TOLERANCE * self.voxel)
 
 
-class NoVolume:
-    """The `Solver` of a level whose estimator reconstructs each scan by itself."""
+class FlowLevel(TypedDict):
+    """`held_back_gain` is the cross-validated gain of a level that starts from no flow, and `weight` is λ."""
 
-    def __init__(self, stage: Stage) -> None:
-        self._shape = stage.grid.shape
-
-    def settle(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
-        return np.zeros(self._shape, np.float32)
-
-    def refresh(self, volume: Array, motion: Motion) -> Array:
-        return volume
+    spacing_mm: float
+    held_back_gain: NotRequired[float]
+    weight: NotRequired[float]
 
 
-class FlowEstimator:
-    """See `Estimator`. `weight` is λ, or None to choose it. The `last` of these levels judges the flow."""
+class Flow(TypedDict):
+    scans: int
+    levels: list[FlowLevel]
 
-    def __init__(
-        self,
-        stage: Stage,
-        volume: Array,
-        motion: Motion,
-        *,
-        series: Series,
-        weight: float | None,
-        last: bool,
-        reference: slice | None,
-    ) -> None:
-        self._stage, self._motion, self._series = stage, motion, series
-        self._weight, self._last, self._reference = weight, last, reference
-        self._findings: dict[str, float] = {"spacing_mm": voxel_of(stage.grid)}
 
-    def step(self, volume: Array) -> tuple[Motion, float]:
-        series, grid, control_grid = self._series, self._stage.grid, control_grid_for(self._stage.grid)
-        times = np.array([series.clock[views].mean() for views in series.scans])
-        velocity = resample(velocity_of(self._motion, series.clock), self._motion.control_grid, control_grid)
-        volumes = scan_volumes(self._stage, series.scans)
+class Refined(TypedDict):
+    held_back_gain: float
+    kept: bool
+
+
+@dataclass(frozen=True)
+class FlowFindings(Findings):
+    optical_flow: Flow | None = None
+    refinement: Refined | None = None
+
+
+def estimate_flow(
+    stage: Stage,
+    motion: Motion,
+    findings: FlowFindings,
+    *,
+    series: Series,
+    weight: float | None,
+    last: bool,
+    reference: slice | None,
+) -> tuple[Motion, float, FlowFindings]:
+    """A direct estimator: it reconstructs each scan by itself. `weight` is λ, or None to choose it.
+
+    The `last` of these levels judges the flow. See `Series.handed_on` for `reference`.
+    """
+    motion, residual, found = _improved_flow(stage, motion, series, weight)
+    levels = [*findings.optical_flow["levels"], found] if findings.optical_flow else [found]
+    findings = replace(findings, optical_flow=Flow(scans=len(series.scans), levels=levels))
+    if last:
+        gain = max(level.get("held_back_gain", 0) for level in levels)
+        findings = findings.with_warnings(*_warnings(gain, moves=bool(len(motion.modes))))
+    return series.handed_on(unfolded(motion), reference), residual, findings
+
+
+def _improved_flow(
+    stage: Stage, motion: Motion, series: Series, weight: float | None
+) -> tuple[Motion, float, FlowLevel]:
+    grid, control_grid = stage.grid, control_grid_for(stage.grid)
+    found = FlowLevel(spacing_mm=voxel_of(grid))
+    times = np.array([series.clock[views].mean() for views in series.scans])
+    velocity = resample(velocity_of(motion, series.clock), motion.control_grid, control_grid)
+    volumes = scan_volumes(stage, series.scans)
+    data = brightness(volumes, times, grid, velocity, control_grid)
+    if not velocity.any():
+        best_weight, found["held_back_gain"] = cross_validate(data)
+        if found["held_back_gain"] < NO_MOTION:
+            return motion, float(np.sqrt(data.square.mean())), found
+        weight = weight or best_weight
+    found["weight"] = weight = weight or cross_validate(data)[0]
+    velocity = horn_schunck(data, weight)
+    for _ in range(WARPS - 1):
         data = brightness(volumes, times, grid, velocity, control_grid)
-        weight = self._weight
-        if not velocity.any():
-            tried, self._findings["held_back_gain"] = cross_validate(data)
-            if self._findings["held_back_gain"] < NO_MOTION:
-                return self._motion, float(np.sqrt(data.square.mean()))
-            weight = weight or tried
-        weight = weight or cross_validate(data)[0]
         velocity = horn_schunck(data, weight)
-        for _ in range(WARPS - 1):
-            data = brightness(volumes, times, grid, velocity, control_grid)
-            velocity = horn_schunck(data, weight)
-        left = max(data.misfit(velocity, np.ones(1)), 0)
-        self._findings["weight"] = weight
-        region = series.matter_on(control_grid)
-        self._motion = motion_of_flow(velocity, control_grid, series.clock, region, TOLERANCE * series.voxel)
-        return self._motion, float(np.sqrt(left / control_grid.count))
-
-    def finish(self, volume: Array, record: dict[str, Any]) -> Motion:
-        levels = record.setdefault("optical_flow", {"scans": len(self._series.scans), "levels": []})["levels"]
-        levels.append(self._findings)
-        if self._last:
-            gains = [level.get("held_back_gain", 0) for level in levels]
-            record["warnings"] += doubts(max(gains), bool(len(self._motion.modes)))
-        return self._series.handed_on(unfolded(self._motion), self._reference)
+    left = max(data.misfit(velocity, np.ones(1)), 0)
+    region = series.matter_on(control_grid)
+    motion = motion_of_flow(velocity, control_grid, series.clock, region, TOLERANCE * series.voxel)
+    return motion, float(np.sqrt(left / control_grid.count)), found
 
 
-def doubts(gain: float, moves: bool) -> list[str]:
+def _warnings(gain: float, moves: bool) -> list[str]:
     explains = f"a steady flow explains only {max(gain, 0):.0%} of the change between scans"
     if gain < NO_MOTION:
         return [f"No motion was found: {explains}. The volume is not compensated."]

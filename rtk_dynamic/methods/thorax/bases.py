@@ -1,6 +1,5 @@
 """The space basis for a chest, built from the current volume."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,69 +8,56 @@ from scipy import ndimage
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
 from rtk_dynamic.motion.bases.given_fields import FieldBasis
-from rtk_dynamic.motion.bases.interface import NodalBasis, SpaceBasis
+from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.bases.sliding import SlidingBasis
-from rtk_dynamic.motion.bases.splines import SplineBasis
-from rtk_dynamic.motion.bases.tetrahedra import Mesh, TetrahedralBasis, locate
+from rtk_dynamic.motion.bases.tetrahedra import locate
 from rtk_dynamic.motion.model import Motion
 
 from .lungs import cavity, segment_lungs, towards_diaphragm
-from .meshing import mesh_mask
+from .options import ThoraxOptions
+from .spaces import SPACES, cubic_splines
 
-SPACES = ("sliding", "spline", "hexahedra", "tetrahedra")
+# Both in mm, and tuned on the thorax cases of docs/accuracy.md.
+GAP = 10.0  # see `SlidingBasis`
+BRIDGE = 20.0  # see `cavity`
+FEWEST_NODES = 8  # of the control grid within the pleura: one cell
 
 
 @dataclass(frozen=True, eq=False)
-class ChestModel:
-    """Which basis to build; see the options of the preset `thorax`. Lengths are in mm."""
+class ChestBases:
+    """Builds the bases that the options name on one control grid, with elements of `element` mm."""
 
-    space: str = "sliding"
-    element: float = 40.0
-    nodes: int = 600
-    still_wall: bool = False
-    mask: tuple[Array, Grid] | None = None
-    mesh: Mesh | None = None
-    functions: Sequence[Callable[[Array], Array]] = ()
-    bending: float = 0.0
-    gap: float = 10.0
-    bridge: float = 20.0
+    control_grid: Grid
+    element: float
+    options: ThoraxOptions
 
-    @property
-    def slides(self) -> bool:
-        return self.space in ("sliding", "tetrahedra") and not self.functions
-
-    def smooth_basis(self, control_grid: Grid) -> SpaceBasis:
+    def smooth(self) -> SpaceBasis:
         """The basis while no lungs are known."""
-        if self.functions:
-            return FieldBasis(control_grid, self.functions)
-        return SplineBasis(
-            control_grid, self.element, 1 if self.space in ("hexahedra", "tetrahedra") else 3, self.bending
-        )
+        if self.options.space_functions:
+            return FieldBasis(self.control_grid, self.options.space_functions)
+        return SPACES[self.options.space_name].smooth(self.control_grid, self.element, self.options)
 
-    def sliding_basis(
-        self, control_grid: Grid, volume: Array, grid: Grid, motion: Motion, axis: int
-    ) -> SpaceBasis | None:
+    def sliding(self, volume: Array, grid: Grid, motion: Motion, axis: int) -> SpaceBasis | None:
         """The basis that slides at the pleura, which is sought anew in each volume; None if there are no lungs."""
-        mask = self._sliding_part(control_grid, volume, grid, motion, axis)
-        if (mask > 0.5).sum() < 8:
+        mask = self._sliding_part(volume, grid, motion, axis)
+        inside = SPACES[self.options.space_name].inside
+        if inside is None or (mask > 0.5).sum() < FEWEST_NODES:
             return None
-        splines = SplineBasis(control_grid, self.element, 3, self.bending)
-        inside: NodalBasis = splines
-        if self.space == "tetrahedra":
-            mesh = self.mesh or mesh_mask(mask > 0.5, control_grid, min(self.nodes, int((mask > 0.5).sum())))
-            inside = TetrahedralBasis(mesh, control_grid, mask)
-        return SlidingBasis(inside, None if self.still_wall else splines, mask, self.gap)
+        wall = None if self.options.still_wall else cubic_splines(self.control_grid, self.element, self.options)
+        return SlidingBasis(inside(self.control_grid, self.element, self.options, mask), wall, mask, GAP)
 
-    def _sliding_part(self, control_grid: Grid, volume: Array, grid: Grid, motion: Motion, axis: int) -> Array:
-        if self.mask is not None:
-            return resample((self.mask[0] != 0).astype(np.float32), self.mask[1], control_grid)
-        if self.mesh is not None:
-            return (locate(self.mesh, control_grid.points().reshape(-1, 3))[1].min(1) > -1e-6).reshape(
-                control_grid.shape
-            )
+    def _sliding_part(self, volume: Array, grid: Grid, motion: Motion, axis: int) -> Array:
+        control_grid, options = self.control_grid, self.options
+        if options.mask is not None:
+            labels, their_grid = options.mask
+            return resample((labels != 0).astype(np.float32), their_grid, control_grid)
+        if options.mesh is not None:
+            _, barycentric = locate(options.mesh, control_grid.points().reshape(-1, 3))
+            return (barycentric.min(1) > -1e-6).reshape(control_grid.shape)
         lungs = segment_lungs(resample(volume, grid, control_grid), control_grid, axis)
         if not lungs.any():
             return lungs
         downwards = towards_diaphragm(lungs, resample(motion.modes[0], motion.control_grid, control_grid), axis)
-        mask = cavity(lungs, control_grid, axis, downwards, self.bridge).astype(np.float32)
+        mask = cavity(lungs, control_grid, axis, downwards, BRIDGE).astype(np.float32)
+        # An edge about one node wide, without the voxels' steps.
         return np.clip(3 * ndimage.gaussian_filter(mask, 1, mode="nearest") - 1, 0, 1)

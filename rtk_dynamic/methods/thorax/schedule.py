@@ -1,139 +1,123 @@
-"""A breathing chest in a cone-beam scan (Jailin et al. 2021)."""
+"""The levels for a breathing chest."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rtk_dynamic.core.arrays import Array, frozen
+from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
-from rtk_dynamic.core.grid import Grid, covering
+from rtk_dynamic.core.grid import covering
 from rtk_dynamic.core.orbit import pixel_size
-from rtk_dynamic.estimation.pdvc import Regularisation
-from rtk_dynamic.motion.bases.tetrahedra import Mesh
 from rtk_dynamic.motion.model import still
-from rtk_dynamic.motion.time_functions import time_functions as check_names
-from rtk_dynamic.pipeline.preprocessing import survey
-from rtk_dynamic.pipeline.schedule import Request, Schedule, Solver, Stage
-from rtk_dynamic.pipeline.solvers import GivenVolume, SartSolver
+from rtk_dynamic.motion.time_functions import time_functions
+from rtk_dynamic.pipeline.preprocessing import Preprocessed, preprocess
+from rtk_dynamic.pipeline.schedule import Level, Request, Schedule, SolverFactory
+from rtk_dynamic.pipeline.solvers import GivenVolume, SartSolver, with_solver
 
-from .bases import SPACES, ChestModel
-from .search import RELAXED, Search
+from .bases import ChestBases
+from .options import TOTAL_VARIATION, ThoraxOptions
+from .search import Search, ThoraxFindings
 
-# Each level's voxel as a share of the coarsest, and its most iterations.
-STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))
+# All were tuned on the thorax and clinic cases of docs/accuracy.md.
+STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
 FAST = ((1, 3), (1, 5))
-STALL = 0.0
-VIEW_UPDATES = 1400  # what the final volume needs: fewer views take more passes
-SEARCH_SMOOTHING = 0.02
-REFRESHING = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
+ELEMENT = 4  # of the coarsest voxels
+FIRST_RELAXATIONS = (1, 1, 1, 0.5)  # of the passes that start from nothing
+LAST_RELAXATION = 0.6
+UPDATE_RELAXATION = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
+SEARCH_SMOOTHING = 0.02  # see `SartSolver`
+BLUR, BLUR_IF_KNOWN = 0.6, 0.9  # see `Level`
+VIEW_UPDATES = 1400  # views × passes that the final volume needs: fewer views take more passes
 
 
-def schedule(
-    request: Request,
-    *,
-    signal: ArrayLike | None = None,
-    reference: tuple[Array, Grid] | None = None,
-    space: str | None = None,
-    element: float | None = None,
-    nodes: int = 600,
-    mask: tuple[Array, Grid] | None = None,
-    mesh: Mesh | None = None,
-    still_wall: bool = False,
-    bending: float = 0.0,
-    space_functions: Sequence[Callable[[Array], Array]] = (),
-    time_functions: Sequence[str | ArrayLike] = (),
-    relaxed_modes: int = 3,
-    density: bool = True,
-    total_variation: float = 0.02,
-) -> Schedule:
-    found, frames = survey(request), len(request.scan)
-    space = space or ("sliding" if mesh is None else "tetrahedra")
-    if space not in SPACES or (mesh is not None and space != "tetrahedra"):
-        raise InputError(f"space must be one of {', '.join(SPACES)}, and tetrahedra with a mesh; not {space!r}")
-    if not 0 <= relaxed_modes <= len(RELAXED):
-        raise InputError(f"relaxed_modes must be from 0 to {len(RELAXED)}, not {relaxed_modes}")
-    for name, value in (("total_variation", total_variation), ("bending", bending)):
-        if not 0 <= value < np.inf:
-            raise InputError(f"{name} must be 0 or more, not {value}")
-    if element is not None and not found.coarsest <= element < np.inf:
-        raise InputError(f"element must be at least {found.coarsest:g} mm for this scan, not {element}")
-    if nodes < 8:
-        raise InputError(f"nodes must be at least 8, not {nodes}")
-    if mesh is not None and not isinstance(mesh, Mesh):
-        raise InputError(f"mesh must be a Mesh, as read_mesh gives it, not a {type(mesh).__name__}")
-    if (mask is not None or still_wall) and (space_functions or space in ("spline", "hexahedra")):
-        raise InputError("mask and still_wall need a basis that slides: the space sliding or tetrahedra")
-    functions = [f if isinstance(f, str) else _varying(f, "a time function", frames) for f in time_functions]
-    check_names([f for f in functions if isinstance(f, str)], found.orbit.angles, found.orbit.angles)
-    if reference is not None:
-        reference, functions = _image(reference, "reference"), [*functions, "constant"]
-    model = ChestModel(
-        space,
-        element or 4 * found.coarsest,
-        nodes,
-        still_wall,
-        None if mask is None else _image(mask, "mask"),
-        mesh,
-        space_functions,
-        bending,
-    )
-    search = partial(
-        Search,
-        model=model,
-        relaxed=relaxed_modes,
-        signal=None if signal is None else _varying(signal, "signal", frames),
-        time_functions=functions,
-        density=density,
-        known_volume=reference is not None,
-        regularisation=Regularisation(),
+def schedule(request: Request, options: ThoraxOptions) -> Schedule:
+    """Levels that seek the motion on ever finer voxels, then those of the volume alone."""
+    prepared = preprocess(request)
+    _check_against(prepared, options)
+    warnings = prepared.warnings
+    if options.reference is not None:
+        # A volume from another time may lie elsewhere on average.
+        options = replace(options, time_functions=(*options.time_functions, "constant"))
+        if options.method is not None:
+            warnings = [*warnings, f"The reference volume is kept, so the method {options.method} was not used."]
+    finest = max(min(prepared.grid.spacing), pixel_size(request.scan.geometry).min())
+    steps = FAST if request.fast else STANDARD
+    spacings = [max(fraction * prepared.coarsest, finest) for fraction, _ in steps]
+    levels = [
+        _motion_level(prepared, options, number, spacing, iterations=steps[number][1], last=number == len(steps) - 1)
+        for number, spacing in enumerate(spacings)
+    ]
+    levels += _volume_levels(prepared, options, spacings[-1], finest, request.fast)
+    return Schedule(prepared.scan, prepared.grid, levels, still(len(request.scan)), warnings, findings=ThoraxFindings)
+
+
+def _motion_level(
+    prepared: Preprocessed, options: ThoraxOptions, number: int, spacing: float, iterations: int, last: bool
+) -> Level:
+    relaxations = FIRST_RELAXATIONS if number == 0 else (1,)
+    bases = ChestBases(covering(prepared.box, spacing), options.element or ELEMENT * prepared.coarsest, options)
+    return prepared.coarse_level(
+        spacing,
+        _solver(options, relaxations, SEARCH_SMOOTHING),
+        estimator=Search(options, bases, number, last),
+        iterations=iterations,
+        patience=2,
+        stall=0.0,
+        blur=BLUR if options.reference is None else BLUR_IF_KNOWN,
+        passes=(2 * len(relaxations), 6),
     )
 
-    def solver(relaxations: Sequence[float], smoothing: float, finishing: bool = False) -> Callable[[Stage], Solver]:
-        if reference is not None:
-            return partial(GivenVolume, volume=reference[0], grid=reference[1])
-        return partial(
-            SartSolver, relaxations=relaxations, smoothing=smoothing, refreshing=REFRESHING, finishing=finishing
-        )
 
-    levels, steps = [], FAST if request.fast else STANDARD
-    finest = max(min(found.grid.spacing), pixel_size(request.scan.geometry).min())
-    for number, (share, iterations) in enumerate(steps):
-        spacing = max(share * found.coarsest, finest)
-        relaxations = (1, 1, 1, 0.5) if number == 0 else (1,)
-        levels.append(
-            found.coarse_level(
-                spacing,
-                solver(relaxations, SEARCH_SMOOTHING),
-                estimator=search(covering(found.box, spacing), number=number, last=number == len(steps) - 1),
-                iterations=iterations,
-                patience=2,
-                stall=STALL,
-                blur=0.6 if reference is None else 0.9,
-                passes=(2 * len(relaxations), 6),
-            )
-        )
-    # Passes on much finer voxels are dear, so one at half the last scale comes first. A preview ends with it.
-    if far := 3 * finest < spacing:
-        halfway = solver((1,), total_variation, finishing=True)
-        levels.append(found.coarse_level(spacing / 2, halfway, voxel_offset=(0, 0, 0), blur=0.0, passes=(2, 0)))
-    if not (far and request.fast):
-        final = (1,) if request.fast else (1,) * int(np.clip(round(VIEW_UPDATES / frames) - 1, 1, 3)) + (0.6,)
-        levels.append(found.final_level(solver(final, total_variation, finishing=True), passes=(2 * len(final), 0)))
-    return Schedule(found.scan, found.grid, levels, still(frames), found.warnings)
+def _volume_levels(
+    prepared: Preprocessed, options: ThoraxOptions, last_spacing: float, finest: float, fast: bool
+) -> list[Level]:
+    """Passes on much finer voxels are dear, so one at half the last spacing comes first. A preview ends with it."""
+    smoothing = TOTAL_VARIATION if options.total_variation is None else options.total_variation
+    levels, much_finer = [], 3 * finest < last_spacing
+    if much_finer:
+        solver = _solver(options, (1,), smoothing, finishing=True)
+        levels.append(prepared.coarse_level(last_spacing / 2, solver, voxel_offset=(0, 0, 0), blur=0.0, passes=(2, 0)))
+    if not (much_finer and fast):
+        passes = int(np.clip(round(VIEW_UPDATES / len(prepared.scan)), 2, 4))
+        relaxations = [1.0] if fast else [1.0] * (passes - 1) + [LAST_RELAXATION]
+        solver = _solver(options, relaxations, smoothing, finishing=True)
+        levels.append(prepared.final_level(solver, passes=(2 * len(relaxations), 0)))
+    if options.method and options.method != "sart" and options.reference is None:
+        levels[-1] = with_solver(levels[-1], options.method, fast=fast, smoothing=options.total_variation or 0.0)
+    return levels
 
 
-def _varying(values: ArrayLike, name: str, frames: int) -> Array:
-    series = frozen(values, name, (None,))
+def _solver(
+    options: ThoraxOptions, relaxations: Sequence[float], smoothing: float, finishing: bool = False
+) -> SolverFactory:
+    if options.reference is not None:
+        return partial(GivenVolume, volume=options.reference[0], grid=options.reference[1])
+    return partial(
+        SartSolver,
+        relaxations=relaxations,
+        smoothing=smoothing,
+        update_relaxation=UPDATE_RELAXATION,
+        finishing=finishing,
+    )
+
+
+def _check_against(prepared: Preprocessed, options: ThoraxOptions) -> None:
+    """The checks that need the scan."""
+    if options.element is not None and options.element < prepared.coarsest:
+        raise InputError(f"element must be at least {prepared.coarsest:g} mm for this scan, not {options.element}")
+    if options.signal is not None:
+        _check_series(options.signal, "signal", len(prepared.scan))
+    for function in options.time_functions:
+        if isinstance(function, str):
+            time_functions([function], prepared.orbit.angles, prepared.orbit.angles)  # refuses an unknown name
+        else:
+            _check_series(function, "a time function", len(prepared.scan))
+
+
+def _check_series(series: Array, name: str, frames: int) -> None:
     if len(series) != frames:
         raise InputError(f"{name} has {len(series)} values, but the scan {frames} frames")
     if not np.ptp(series):
         raise InputError(f"{name} is constant")
-    return series
-
-
-def _image(pair: tuple[Array, Grid], name: str) -> tuple[Array, Grid]:
-    if not (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], Grid)):
-        raise InputError(f"{name} must be a pair of an array [z, y, x] and its Grid")
-    return frozen(pair[0], name, pair[1].shape, np.float32), pair[1]

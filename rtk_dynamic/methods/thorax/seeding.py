@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.estimation.misfit import Misfit
-from rtk_dynamic.estimation.space_step import texture
+from rtk_dynamic.estimation.space_step import gradient_energy
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.time_functions import standardised
 
@@ -19,7 +19,7 @@ def strongest_pattern(misfit: Misfit, volume: Array, motion: Motion, control_gri
     projector, weighed = misfit.projector, misfit.weigh(misfit.residual(volume, motion))
     probe = Motion(control_grid, np.zeros((1, 3, *control_grid.shape)), np.ones((len(motion), 1)))
     pulls = np.array([projector.gradient(volume, probe, view, weighed[view]) for view in misfit.views[:, None]])
-    seen = texture(volume, projector.grid, control_grid)
+    seen = gradient_energy(volume, projector.grid, control_grid)
     pulls = (pulls / np.sqrt(seen + 0.1 * seen.mean() + 1e-30)).reshape(len(motion), -1).astype(float)
     known = np.linalg.qr(np.column_stack([np.ones(len(motion)), motion.amplitudes]))[0]
     pulls -= known @ (known.T @ pulls)

@@ -1,13 +1,14 @@
 """The drift along the sweep that mimics a change of height (Barbieri et al. 2024, section 5).
 
-A piece that lies h higher and shifts by h × lean in each view casts the same shadows. Poses are [view, piece, unknown],
-with the two shifts in the plane first, and `leans` are those of `Sweep`.
+A piece that lies h higher and shifts by h × lean in each view gives the same projections. Poses are [view, piece,
+unknown], with the two shifts in the plane first, and `leans` are those of `Sweep`.
 """
 
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 
+# Both are chosen, not tuned.
 OFF_CENTRE = 0.1  # of a layer's thickness: how far the middle of its texture may lie from its own middle
 SURE = 20  # the odds above which the order of two layers is not doubted
 
@@ -19,14 +20,14 @@ def mimicked_heights(poses: Array, leans: Array) -> Array:
 
 
 def without_drift(poses: Array, leans: Array, kept: Array | float = 0.0) -> Array:
-    """The poses with only the share `kept` of each piece's drift."""
+    """The poses with only the fraction `kept` of each piece's drift."""
     rest = poses.copy()
     rest[..., :2] -= ((1 - kept) * mimicked_heights(poses, leans))[:, None] * (leans - leans.mean(0))[:, None]
     return rest
 
 
 def reordered(poses: Array, order: Array, leans: Array, thickness: float) -> Array:
-    """The poses that cast the same shadows once layer order[k] lies in place k. Each is `thickness` mm thick."""
+    """The poses that give the same projections once layer order[k] lies in place k. Each is `thickness` mm thick."""
     ordered = poses[:, order]
     ordered[..., :2] += thickness * (order - np.arange(len(order)))[:, None] * (leans - leans.mean(0))[:, None]
     return ordered
@@ -38,7 +39,7 @@ def in_likeliest_order(poses: Array, leans: Array, thickness: float) -> Array:
     return reordered(poses, order, leans, thickness)
 
 
-def credible_share(poses: Array, leans: Array, thickness: float) -> Array:
+def credible_fraction(poses: Array, leans: Array, thickness: float) -> Array:
     """How much to keep of each drift that was found by centring the piece's texture in a layer `thickness` mm thick.
 
     Two guesses are weighed by their variances: that the texture is centred, and that the drift is no larger than the
@@ -58,7 +59,7 @@ def doubtful_neighbours(poses: Array, leans: Array, thickness: float) -> Array:
     pattern = leans - leans.mean(0)
     along = without_drift(poses, leans)[..., :2] @ np.linalg.svd(pattern)[2][0]
     by_chance = along.var(0, ddof=2).mean() / np.square(pattern).sum()
-    # The poses hold only the credible share of the drift that was seen.
-    seen = mimicked_heights(poses, leans) / np.maximum(credible_share(poses, leans, thickness), 0.3)
+    # The poses hold only the credible fraction of the drift that was seen.
+    seen = mimicked_heights(poses, leans) / np.maximum(credible_fraction(poses, leans, thickness), 0.3)
     gaps = thickness + np.diff(seen)
     return np.flatnonzero(gaps * thickness < np.log(SURE) * (by_chance + (OFF_CENTRE * thickness) ** 2))

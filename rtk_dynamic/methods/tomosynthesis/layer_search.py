@@ -21,6 +21,7 @@ from rtk_dynamic.projectors.interface import Projector
 from .drift import mimicked_heights, reordered
 from .sweep import Sweep
 
+# All were tuned on the plates of data_recipes/tomosynthesis_limits.py.
 SEEDS = 4  # views with which a layer's pursuit is begun
 LARGEST_TURN = np.radians(10)
 PLATEAU = 0.85  # of the usual line integral through the whole slab
@@ -47,13 +48,13 @@ class LayerSearch:
     def afresh(self) -> Array:
         """From the projections alone. The order of the layers is the one that needs the least drift."""
         count, views = self._bodies.count, len(self._images)
-        shadows, moves = np.zeros((count, *self._images.shape), np.float32), np.zeros((views, count, 3))
+        projected, moves = np.zeros((count, *self._images.shape), np.float32), np.zeros((views, count, 3))
         for number in [*range(count)] * 2:  # the second time, the first layers are rid of the later ones too
-            shadows[number] = 0
-            images = self._images - shadows.sum(0)
+            projected[number] = 0
+            images = self._images - projected.sum(0)
             moves[:, number] = found = self._pursuit(images).best(self._sweep.reference)
             layer = np.mean([moved(image, move) for image, move in zip(images, found, strict=True)], 0)
-            shadows[number] = [moved(layer, move, backwards=True) for move in found]
+            projected[number] = [moved(layer, move, backwards=True) for move in found]
         return self._poses(moves[:, np.argsort(mimicked_heights(moves, self._sweep.leans))])
 
     def matching(self, volume: Array) -> Array:
@@ -63,8 +64,8 @@ class LayerSearch:
         layer = np.expand_dims((np.arange(slices) + 0.5) * count // slices, [2 - axis for axis in sweep.plane])
         pursuit, found = self._pursuit(self._images), []
         for number in range(count):
-            shadow = self._projector.forward(volume * (layer == number), still(len(geometry)), central)
-            template = texture(on_plane(shadow, select(geometry, central), self._plane, sweep.depth))[0]
+            projection = self._projector.forward(volume * (layer == number), still(len(geometry)), central)
+            template = texture(on_plane(projection, select(geometry, central), self._plane, sweep.depth))[0]
             found.append(pursuit.finding(template))
         return self._poses(np.stack(found, 1))
 

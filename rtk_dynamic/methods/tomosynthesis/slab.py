@@ -16,6 +16,7 @@ from rtk_dynamic.pipeline.schedule import Request
 
 from .sweep import Sweep, crossing, sweep_of
 
+# All are chosen, not tuned.
 THICKNESS, SLICE = 40.0, 1.0  # mm, unless the user says otherwise
 FEWEST_VIEWS = 3
 MATTER = 0.02  # of the largest line integral
@@ -77,7 +78,7 @@ def slab_of(request: Request, amplitude: float) -> Slab:
         raise InputError(f"tomosynthesis needs at least {FEWEST_VIEWS} views, from different directions")
     depth, warnings = sweep.depth, []
     central = select(geometry, slice(sweep.reference, sweep.reference + 1))
-    field = _shadowed(central, (-0.5, rows - 0.5), (-0.5, columns - 0.5), depth, np.zeros(1))
+    field = _crossed_box(central, (-0.5, rows - 0.5), (-0.5, columns - 0.5), depth, np.zeros(1))
     field[:, depth] = -THICKNESS / 2, THICKNESS / 2
     grid = output_grid(request, field, np.where(np.arange(3) == depth, SLICE, pixel_size(geometry).min()))
     heights = grid.bounds[:, depth] + np.array([-0.5, 0.5]) * grid.spacing[depth]
@@ -94,16 +95,17 @@ def slab_of(request: Request, amplitude: float) -> Slab:
     boxes, cut = [], False
     for view in np.flatnonzero(shaded.any((1, 2))):
         down, across = (np.flatnonzero(shaded[view].any(axis))[[0, -1]] + [-2, 2] for axis in (1, 0))
-        boxes.append(_shadowed(select(coarse, slice(view, view + 1)), down, across, depth, heights))
+        boxes.append(_crossed_box(select(coarse, slice(view, view + 1)), down, across, depth, heights))
         cut |= min(down[0], across[0]) < -1 or down[1] > coarse.shape[0] or across[1] > coarse.shape[1]
     matter = np.array([np.min(boxes, (0, 1)), np.max(boxes, (0, 1))])
     matter[:, depth] = heights
     # Where the detector cuts the object off, matter moves in from beyond it.
-    box = matter + cut * amplitude * np.outer([-1, 1], np.arange(3) != depth)
+    room = amplitude if cut else 0.0
+    box = matter + room * np.outer([-1, 1], np.arange(3) != depth)
     return Slab(sweep, grid, box, matter, warnings)
 
 
-def _shadowed(view: Geometry, rows: tuple | Array, columns: tuple | Array, depth: int, heights: Array) -> Array:
+def _crossed_box(view: Geometry, rows: tuple | Array, columns: tuple | Array, depth: int, heights: Array) -> Array:
     """The box [2, xyz] around the rays to a rectangle of pixels, between two heights."""
     corners = [crossing(view, row, column, depth, height) for row in rows for column in columns for height in heights]
     return np.array([np.min(corners, (0, 1)), np.max(corners, (0, 1))])

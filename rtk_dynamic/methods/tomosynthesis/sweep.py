@@ -23,9 +23,19 @@ def tomosynthesis_geometry(
 ) -> Geometry:
     """A fixed detector under a tube that swings along x, in RTK's axes. The defaults are those of Barbieri et al. 2024.
 
-    The tube turns on an `arm` about the isocentre, which lies `pivot` above the detector, both in mm; z points to the
-    tube. `angles` are degrees from z towards x, by default nine from −12.5 to 12.5. `shape` is (rows, columns), with
-    rows along x. `pixel_spacing` and `pixel_origin` are (x, y) in mm; the default origin centres the detector.
+    Args:
+        angles: The tube's angles in degrees, from z towards x; z points to the tube. By default nine from −12.5 to
+        12.5. arm: The distance in mm from the tube to the isocentre, about which it turns. pivot: The height in mm of
+        the isocentre above the detector. shape: The detector's (rows, columns), with rows along x. pixel_spacing: One
+        number or (x, y), in mm. pixel_origin: The first pixel's (x, y) in mm. By default the detector is centred.
+
+    Returns:
+        One view for each angle.
+
+    Examples:
+        >>> geometry = rtk_dynamic.tomosynthesis_geometry([-10, 0, 10], shape=(240, 280), pixel_spacing=1)
+        >>> len(geometry), geometry.shape
+        (3, (240, 280))
     """
     tilt = np.radians(np.linspace(-12.5, 12.5, 9) if angles is None else frozen(angles, "angles", (None,)))
     height = arm * np.cos(tilt)
@@ -61,7 +71,7 @@ class Sweep:
 
     @property
     def parallax(self) -> float:
-        """The furthest that 1 mm of depth moves a point's shadow from its mean place, in mm."""
+        """The furthest that 1 mm of depth moves a point's projection from its mean place, in mm."""
         return float(np.linalg.norm(self.leans - self.leans.mean(0), axis=1).max())
 
 

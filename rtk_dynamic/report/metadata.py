@@ -6,11 +6,11 @@ from typing import Any
 LONGEST_LIST = 8
 
 
-def fact_rows(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def metadata_rows(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in facts.items():
         name = f"{prefix}{key}".replace("_", " ")
         if isinstance(value, Mapping):
-            yield from fact_rows(value, f"{name}: ")
+            yield from metadata_rows(value, f"{name}: ")
         else:
             yield name, readable(value)
 

@@ -1,0 +1,13 @@
+"""The options of the preset rigid."""
+
+from dataclasses import dataclass
+
+from rtk_dynamic.pipeline.options import (
+    FinalSolver,
+    Options,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RigidOptions(Options):
+    method: FinalSolver = None

@@ -1,0 +1,52 @@
+"""The bases that the option `space` names. They are imported on use, since `--help` lists the names."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from rtk_dynamic.core.arrays import Array
+    from rtk_dynamic.core.grid import Grid
+    from rtk_dynamic.motion.bases.interface import NodalBasis, SpaceBasis
+
+    from .options import ThoraxOptions
+
+
+class Space(NamedTuple):
+    """Both functions get the control grid, the element's size in mm and the options.
+
+    `smooth` makes the basis of the whole body. If the space slides, that serves until the lungs are known, and `inside`
+    makes the basis within the pleura, for a mask [z, y, x] from 0 to 1 on the control grid.
+    """
+
+    smooth: "Callable[[Grid, float, ThoraxOptions], SpaceBasis]"
+    inside: "Callable[[Grid, float, ThoraxOptions, Array], NodalBasis] | None" = None
+
+
+def cubic_splines(control_grid: "Grid", element: float, options: "ThoraxOptions", *_: "Array") -> "NodalBasis":
+    from rtk_dynamic.motion.bases.splines import SplineBasis
+
+    return SplineBasis(control_grid, element, 3, options.bending)
+
+
+def hexahedra(control_grid: "Grid", element: float, options: "ThoraxOptions") -> "SpaceBasis":
+    from rtk_dynamic.motion.bases.splines import SplineBasis
+
+    return SplineBasis(control_grid, element, 1, options.bending)
+
+
+def tetrahedra(control_grid: "Grid", element: float, options: "ThoraxOptions", mask: "Array") -> "NodalBasis":
+    from rtk_dynamic.motion.bases.tetrahedra import TetrahedralBasis
+
+    from .meshing import mesh_mask
+
+    inside = mask > 0.5
+    mesh = options.mesh or mesh_mask(inside, control_grid, min(options.nodes, int(inside.sum())))
+    return TetrahedralBasis(mesh, control_grid, mask)
+
+
+SPACES = {
+    "sliding": Space(cubic_splines, cubic_splines),
+    "spline": Space(cubic_splines),
+    "hexahedra": Space(hexahedra),
+    "tetrahedra": Space(hexahedra, tetrahedra),
+}

@@ -1,0 +1,85 @@
+"""From a schedule to a result."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+
+import numpy as np
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.motion.model import still
+from rtk_dynamic.projectors.interface import Backend
+from rtk_dynamic.reconstruction.metrics import gradient_norm, rms, smallest_jacobian
+
+from .checkpoint import Checkpoint
+from .correcting import Corrector
+from .cost import Progress, pass_work
+from .loop import prepare, run_levels
+from .residuals import in_batches
+from .result import Result
+from .schedule import Schedule, Stage
+
+
+def run_schedule(
+    schedule: Schedule,
+    corrector: Corrector | None,
+    backend: Backend,
+    progress: Progress,
+    resume: Checkpoint | None,
+    on_checkpoint: Callable[[Checkpoint], None] | None,
+) -> Result:
+    """The levels with motion, those without, and the measures by which the two compare."""
+    scan, grid = schedule.scan, schedule.grid
+    renew = partial(corrector.renewed, progress=progress) if corrector and corrector.work.renewal else None
+    start = resume or schedule.motion
+    moving = static = run_levels(
+        scan, backend, schedule.levels, start, progress, schedule.findings, on_checkpoint, renew
+    )
+    scan = corrector.scan if corrector and renew else scan
+    if len(moving.motion.modes):
+        static = run_levels(scan, backend, schedule.static_levels, still(len(scan)), progress)
+    stage, states = prepare(schedule.levels[-1], scan, backend), {"before": static, "after": moving}
+    by_frame = {
+        when: _residual_by_frame(stage, state, progress.part(pass_work(stage.grid, len(scan)), "residuals"))
+        for when, state in states.items()
+    }
+    volumes = {when: _on_output_grid(state.volume, state.grid, grid) for when, state in states.items()}
+    metrics = {
+        "residual_rms": {when: rms(values) for when, values in by_frame.items()},
+        "residual_rms_by_frame": by_frame,
+        "gradient_norm": {when: gradient_norm(volume, grid) for when, volume in volumes.items()},
+        "smallest_jacobian": smallest_jacobian(moving.motion),
+        **moving.record,
+        "warnings": [*scan.warnings, *schedule.warnings, *moving.record["warnings"]],
+        "scan": {name: fact for name, fact in scan.facts.items() if name != "corrections"},
+        **({"corrections": scan.facts["corrections"]} if "corrections" in scan.facts else {}),
+        "versions": {name: version(name) for name in ("rtk-dynamic", "numpy", "scipy", "numba", "itk")},
+    }
+    progress.finish()
+    return Result(
+        grid,
+        volumes["after"],
+        volumes["before"],
+        moving.motion,
+        times=scan.times,
+        frame_of_reference=scan.frame_of_reference,
+        metrics=metrics,
+    )
+
+
+def _residual_by_frame(stage: Stage, state: Checkpoint, on_progress: Callable[[float], None]) -> list[float]:
+    volume, found = resample(state.volume, state.grid, stage.grid), []
+    for images in in_batches(stage.projector, stage.projections, volume, state.motion):
+        found += [rms(image) for image in images]
+        on_progress(len(found) / len(state.motion))
+    return found
+
+
+def _on_output_grid(volume: Array, source: Grid, target: Grid) -> Array:
+    """Beyond the solvers' grid there is only air."""
+    values = np.array(resample(volume, source, target), order="C")
+    for axis in range(3):
+        index = (target.coordinates(axis) - source.origin[axis]) / source.spacing[axis]
+        values.swapaxes(0, 2 - axis)[(index < -0.5) | (index > source.size[axis] - 0.5)] = 0
+    return values
