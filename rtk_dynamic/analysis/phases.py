@@ -19,9 +19,6 @@ def breathing_amplitude(motion: Motion, long_axis: int) -> Array:
     return motion.amplitudes[:, 0] * (1 if motion.modes[0, long_axis].sum() >= 0 else -1)
 
 
-breathing_signal = breathing_amplitude
-
-
 def inhale_frames(signal: Array) -> Array:
     """The frames at which breaths are deepest."""
     from scipy.signal import find_peaks  # slow to load

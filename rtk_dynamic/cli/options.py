@@ -47,11 +47,11 @@ READING: Flags = {
     "geometry": flag("FILE", "RTK's geometry.xml, for projections that bring no geometry", Path),
     "i0": flag("I0", "the intensity through air; 0 estimates it (default: from the INI files)", float),
     "flat": flag("FILE", "the empty beam, for each view or for all, if the projections are counts", Path),
-    "kv": flag("KV", "the tube voltage; a stack is then corrected in full (default: from an XVI folder)", float),
-    "kv_filter": flag("none|bow-tie", "the filter in the beam, or F0 or F1 (default: from an XVI folder, or fitted)"),
+    "kv": flag("KV", "the tube voltage; a stack is then corrected in full (default: from the export)", float),
+    "kv_filter": flag("none|bow-tie", "the filter in the beam, or F0 or F1 (default: from the export, or fitted)"),
     "anti_scatter_grid": switch("the panel has an anti-scatter grid"),
     "patient_position": flag("HFS|HFP|FFS|FFP", "head or feet first, supine or prone (default: HFS)", str.upper),
-    "frame_of_reference": flag("lps|rtk", "the axes of the result (default: lps for XVI, else rtk)", str.lower),
+    "frame_of_reference": flag("lps|rtk", "the axes of the result (default: lps for an export, else rtk)", str.lower),
 }
 
 # Keywords of `reconstruct` and `plan`, which check the values.
@@ -132,8 +132,9 @@ def given(options: Namespace, flags: Flags) -> dict[str, Any]:
 
 
 def scan_path(options: Namespace) -> Path:
-    """An XVI folder may be named by its list of frames."""
-    return options.scan.parent if options.scan.name.lower() == "_frames.xml" else options.scan
+    from rtk_dynamic.io.scanners.registry import scan_named_by
+
+    return scan_named_by(options.scan)
 
 
 def input_paths(options: Namespace) -> list[Path]:

@@ -12,7 +12,7 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.geometry import Geometry, select
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.scan import Scan
-from rtk_dynamic.io.images.metaimage import Image
+from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.scanners.rtk.geometry import with_pixels
 from rtk_dynamic.motion.model import Motion, checked_motion
 from rtk_dynamic.projectors.backends import backend_named

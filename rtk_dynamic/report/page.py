@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtk_dynamic.analysis.hounsfield import known_water
-from rtk_dynamic.analysis.phases import breathing_signal, inhale_frames
+from rtk_dynamic.analysis.phases import breathing_amplitude, inhale_frames
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.orientation import LONG_AXIS
 from rtk_dynamic.io.atomic import whole_file
@@ -79,7 +79,7 @@ def movement(result: Result, planes: list[Plane], white: float) -> Iterator[str]
     if not motion.modes.any():
         yield element("p", "No motion was found, so every frame shows the same volume.")
         return
-    signal = breathing_signal(motion, LONG_AXIS[result.frame_of_reference])
+    signal = breathing_amplitude(motion, LONG_AXIS[result.frame_of_reference])
     frames, what = film_frames(signal)
     yield element("p", f"{what}, as the estimated motion moves the corrected volume.")
     volume = Warp(result.volume, result.grid)

@@ -1,4 +1,4 @@
-"""Reconstruct every XVI scan below a folder.
+"""Reconstruct every scanner's export below a folder.
 
 Finished scans are skipped, stopped ones continue, and bad ones are listed in OUT/summary.csv.
 """
@@ -22,7 +22,9 @@ COLUMNS = ("result", "status", "seconds", "residual_before", "residual_after", "
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("root", type=Path, metavar="ROOT", help="an XVI database, or any folder with scans below it")
+    parser.add_argument(
+        "root", type=Path, metavar="ROOT", help="a scanner's database, or any folder with scans below it"
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="gets one folder a scan")
     parser.add_argument("--overwrite", action="store_true", help="start every scan afresh, also finished ones")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
@@ -71,6 +73,7 @@ def find_jobs(options: Namespace) -> list[Namespace]:
     """The options of the reconstruct command for each scan. Paths are absolute, for workers elsewhere."""
     from rtk_dynamic.io.scanners.labels import scan_label
     from rtk_dynamic.io.scanners.reading import find_scans
+    from rtk_dynamic.io.scanners.registry import none_recognised
 
     jobs, copies = [], Counter[str]()
     shared = vars(options) | {"resume": not options.overwrite, "imager": options.imager and options.imager.resolve()}
@@ -80,7 +83,7 @@ def find_jobs(options: Namespace) -> list[Namespace]:
         output = options.output.resolve() / (label if copies[label] == 1 else f"{label}-{copies[label]}")
         jobs.append(Namespace(**shared | {"scan": scan, "output": output}))
     if not jobs:
-        raise file_error(options.root, "holds no XVI scan: no folder below it has .his files")
+        raise file_error(options.root, f"holds {none_recognised()}")
     return jobs
 
 

@@ -18,7 +18,7 @@ from rtk_dynamic.io.privacy import file_error
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
+    parser.add_argument("scan", type=Path, metavar="SCAN", help="a scanner's export, or projections with --geometry")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="such as imager.toml")
     parser.add_argument("--overwrite", action="store_true", help="replace that file")
     unused = {*SETTINGS, *OPTIONS, *RECORDINGS, "corrections"} - {"backend", "threads"}

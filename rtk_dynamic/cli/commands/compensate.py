@@ -10,7 +10,7 @@ from rtk_dynamic.core.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
+    parser.add_argument("scan", type=Path, metavar="SCAN", help="a scanner's export, or projections with --geometry")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER", help="the folder to make")
     parser.add_argument("--tolerance", type=float, metavar="MM", help="the departure allowed (default: half a pixel)")
     unused = {*SETTINGS, *CORRECTING, *OPTIONS, "sensor", "signal_start", "kv", "kv_filter", "anti_scatter_grid"}

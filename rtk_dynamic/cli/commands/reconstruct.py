@@ -8,7 +8,7 @@ from rtk_dynamic.cli.options import add_scan_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("scan", type=Path, metavar="SCAN", help="an XVI folder, or projections with --geometry")
+    parser.add_argument("scan", type=Path, metavar="SCAN", help="a scanner's export, or projections with --geometry")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="RESULT", help="the folder to make")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     parser.add_argument("--resume", action="store_true", help="continue from the last checkpoint, if there is one")

@@ -35,9 +35,6 @@ def write_sequence(paths: Sequence[Path], items: Iterable[Array], grid: Grid, in
                 stream.write(data)
 
 
-write_series = write_sequence
-
-
 def _nrrd_header(grid: Grid, index: Index, vectors: bool) -> bytes:
     sx, sy, sz = grid.spacing
     axes = [

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from rtk_dynamic.analysis.hounsfield import hounsfield
-from rtk_dynamic.analysis.phases import breathing_signal, frame_phases, mean_breath
+from rtk_dynamic.analysis.phases import breathing_amplitude, frame_phases, mean_breath
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.orientation import LONG_AXIS
 from rtk_dynamic.io.atomic import whole_folder
-from rtk_dynamic.io.images.sequences import Index, write_series
+from rtk_dynamic.io.images.sequences import Index, write_sequence
 from rtk_dynamic.io.tables.writing import write_table
 from rtk_dynamic.methods import method_of
 from rtk_dynamic.motion.model import Motion, nodal_field
@@ -79,14 +79,14 @@ def write_export(
         volumes = (volume.at(motion, item) for item in items)
         if water is not None:
             volumes = (hounsfield(values, water) for values in volumes)
-        write_series(
+        write_sequence(
             [draft / f"volumes{SUFFIXES[name]}" for name in formats], volumes, result.grid, index, vectors=False
         )
         fields = (motion.field(item, nodes) for item in items)
-        write_series([draft / f"fields{SUFFIXES[name]}" for name in formats], fields, nodes, index, vectors=True)
+        write_sequence([draft / f"fields{SUFFIXES[name]}" for name in formats], fields, nodes, index, vectors=True)
         if for_rtk:
             inverses = (displacements(motion, item, nodes.points(), "from-reference") for item in items)
-            write_series([draft / "rtk-dvf.mha"], inverses, nodes, index, vectors=True)
+            write_sequence([draft / "rtk-dvf.mha"], inverses, nodes, index, vectors=True)
         if for_rtk and states.phases is not None:
             # RTK refuses a phase of 1, which rounding could make.
             (draft / "rtk-phases.txt").write_text("".join(f"{phase:.8f}\n" for phase in states.phases.round(8) % 1))
@@ -99,7 +99,7 @@ def write_export(
 def _write_signal(path: Path, result: Result, states: States) -> None:
     columns = {
         "time_s": result.times,
-        "signal": breathing_signal(result.motion, LONG_AXIS[result.frame_of_reference]),
+        "signal": breathing_amplitude(result.motion, LONG_AXIS[result.frame_of_reference]),
         "phase": states.phases if states.index.name == "phase" else None,
     }
     known = {name: values for name, values in columns.items() if values is not None}

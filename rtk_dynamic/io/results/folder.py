@@ -15,7 +15,7 @@ from rtk_dynamic.methods import method_of
 from rtk_dynamic.pipeline.result import Result
 
 from .archives import check_version
-from .motion_file import StoredMotion, read_motion, write_motion
+from .motion_file import StoredMotion, read_motion_file, write_motion
 
 VERSION = 1
 VOLUME, STATIC, MOTION, AMPLITUDES, METRICS = "volume.mha", "static.mha", "motion.npz", "amplitudes.csv", "metrics.json"
@@ -74,7 +74,7 @@ def read_result_motion(folder: Path) -> StoredMotion:
     """The motion of a result, without its volumes."""
     if not (folder / MOTION).is_file():
         raise file_error(folder, f"not a result folder: it has no {MOTION}" if folder.exists() else "no such folder")
-    return read_motion(folder / MOTION)
+    return read_motion_file(folder / MOTION)
 
 
 def read_metrics(folder: Path) -> dict[str, Any]:

@@ -48,6 +48,3 @@ def read_motion_file(path: Path) -> StoredMotion:
             raise InputError(f"the frame of reference {axes!r} is unknown")
         times = frozen(arrays["times"], "times", (len(motion),)) if "times" in arrays else None
         return StoredMotion(motion, axes, times)
-
-
-read_motion = read_motion_file

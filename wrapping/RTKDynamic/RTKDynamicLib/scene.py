@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rtk_dynamic.program import run
+from .program import run
 
 EXPORT_VERSION = 1
 
