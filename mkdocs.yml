@@ -61,6 +61,7 @@ markdown_extensions:
   - pymdownx.superfences
 
 hooks:
+  - docs/hooks.py
   - docs/reference_hook.py
 
 plugins:
