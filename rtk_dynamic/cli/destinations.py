@@ -16,9 +16,9 @@ def keep_out_of(output: Path, *inputs: Path | None) -> None:
 
 def keep_result(output: Path, result: Path) -> None:
     """Refuse an output that would replace the data of the result that it is made from."""
-    from rtk_dynamic.io.results.folder import DATA_FILES
+    from rtk_dynamic.io.results.folder import DATA_FILES, UNCERTAINTY
 
-    keep_out_of(output, *(result / name for name in DATA_FILES))
+    keep_out_of(output, *(result / name for name in (*DATA_FILES, UNCERTAINTY)))
 
 
 def check_writable(output: Path) -> None:

@@ -1,7 +1,7 @@
 """What a reconstruction yields."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.motion.uncertainty import Uncertainty, checked_uncertainty, deviation_map, track_deviations
 from rtk_dynamic.motion.warp import warp
 
 
@@ -24,6 +25,7 @@ class Result:
         times: The frames' times in seconds, where known.
         frame_of_reference: The axes: "lps" or "rtk", as in the scan.
         metrics: Plain JSON values: residuals, sharpness, convergence, warnings, settings and versions.
+        uncertainty: What `track_uncertainty` and `uncertainty_map` draw on, or None if the result has none.
 
     Examples:
         >>> result.metrics["warnings"]
@@ -38,6 +40,7 @@ class Result:
     times: Array | None = None
     frame_of_reference: str = "rtk"
     metrics: dict[str, Any] = field(default_factory=dict)
+    uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
         for name in ("volume", "static"):
@@ -73,3 +76,34 @@ class Result:
             (48, 1, 3)
         """
         return self.motion.track(points, frame)
+
+    def track_uncertainty(self, points: ArrayLike, frame: int | Literal["reference"]) -> Array:
+        """How sure the positions of `track` are, given the points at that frame.
+
+        Args:
+            points: Positions [point, xyz] in mm.
+            frame: The frame in which they lie there, counted from 0, or "reference" for points of `volume`.
+
+        Returns:
+            Standard deviations [frame, point, xyz] in mm. They cover systematic errors as well as noise.
+
+        Examples:
+            >>> result.track_uncertainty([[-80, 0, -40]], frame=5)[5].tolist()
+            [[0.0, 0.0, 0.0]]
+        """
+        uncertainty = checked_uncertainty(self.uncertainty, self.motion)
+        if frame == "reference":
+            return track_deviations(uncertainty, self.motion, frozen(points, "points", (None, 3)), None)
+        return track_deviations(uncertainty, self.motion, self.motion.to_reference(points, frame), frame)
+
+    def uncertainty_map(self) -> Array:
+        """How far each point of `volume` is expected to be from its track, as a root mean square over the frames.
+
+        Returns:
+            Distances [z, y, x] in mm on `grid`.
+
+        Examples:
+            >>> result.uncertainty_map().shape == result.grid.shape
+            True
+        """
+        return deviation_map(checked_uncertainty(self.uncertainty, self.motion), self.motion, self.grid)

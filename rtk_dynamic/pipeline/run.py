@@ -8,7 +8,9 @@ import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import still
+from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.projectors.interface import Backend
 from rtk_dynamic.reconstruction.metrics import gradient_norm, rms, smallest_jacobian
 
@@ -56,6 +58,7 @@ def run_schedule(
         **({"corrections": scan.facts["corrections"]} if "corrections" in scan.facts else {}),
         "versions": {name: version(name) for name in ("rtk-dynamic", "numpy", "scipy", "numba", "itk")},
     }
+    uncertainty = _uncertainty(schedule, scan, backend, moving)
     progress.finish()
     return Result(
         grid,
@@ -65,7 +68,16 @@ def run_schedule(
         times=scan.times,
         frame_of_reference=scan.frame_of_reference,
         metrics=metrics,
+        uncertainty=uncertainty,
     )
+
+
+def _uncertainty(schedule: Schedule, scan: Scan, backend: Backend, state: Checkpoint) -> Uncertainty | None:
+    if schedule.uncertainty is None:
+        return None
+    level = [level for level in schedule.levels if level.estimator][-1]
+    volume = resample(state.volume, state.grid, level.grid)
+    return schedule.uncertainty(prepare(level, scan, backend), volume, state.motion)
 
 
 def _residual_by_frame(stage: Stage, state: Checkpoint, on_progress: Callable[[float], None]) -> list[float]:

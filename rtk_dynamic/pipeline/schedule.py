@@ -11,6 +11,7 @@ from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.projectors.interface import Backend, Projector
 
 from .findings import Findings
@@ -116,7 +117,8 @@ class Schedule:
     """The levels, coarse to fine, that lead from `motion` to a result on `grid`. `scan` may have been corrected.
 
     `static` are the levels of the reconstruction without motion: by default the first and the last. `findings` is the
-    type that the levels' estimators fill.
+    type that the levels' estimators fill. `uncertainty` judges the motion that was found, in the last level
+    that sought it and for the final volume on that level's grid.
     """
 
     scan: Scan
@@ -126,6 +128,7 @@ class Schedule:
     warnings: Sequence[str] = ()
     static: Sequence[Level] | None = None
     findings: type[Findings] = Findings
+    uncertainty: Callable[[Stage, Array, Motion], Uncertainty] | None = None
 
     @property
     def static_levels(self) -> list[Level]:

@@ -16,10 +16,12 @@ from rtk_dynamic.pipeline.result import Result
 
 from .archives import check_version
 from .motion_file import StoredMotion, read_motion_file, write_motion
+from .uncertainty_file import read_uncertainty, write_uncertainty
 
 VERSION = 1
 VOLUME, STATIC, MOTION, AMPLITUDES, METRICS = "volume.mha", "static.mha", "motion.npz", "amplitudes.csv", "metrics.json"
 REPORT, PICTURE, GEOMETRY = "report.html", "before-after.png", "geometry.xml"
+UNCERTAINTY = "uncertainty.npz"  # not in every result
 DATA_FILES = (VOLUME, STATIC, MOTION, AMPLITUDES, METRICS)
 LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
@@ -41,6 +43,8 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
         write_image(draft / VOLUME, result.volume, result.grid)
         write_image(draft / STATIC, result.static, result.grid)
         write_motion(draft / MOTION, StoredMotion(result.motion, result.frame_of_reference, result.times))
+        if result.uncertainty is not None:
+            write_uncertainty(draft / UNCERTAINTY, result.uncertainty)
         write_amplitudes(draft / AMPLITUDES, result.motion, result.times)
         text = json.dumps({"format_version": VERSION} | plain(result.metrics), indent=2, allow_nan=False)
         (draft / METRICS).write_text(text + "\n", encoding="utf-8")
@@ -64,10 +68,20 @@ def read_result(folder: PathLike) -> Result:
     motion, frame_of_reference, times = read_result_motion(folder)
     metrics = read_metrics(folder)
     (volume, grid), (static, static_grid) = read_image(folder / VOLUME), read_image(folder / STATIC)
+    uncertainty = read_uncertainty(folder / UNCERTAINTY)
     with naming(folder):
         if static_grid != grid:
             raise InputError(f"{STATIC} and {VOLUME} lie on different grids")
-        return Result(grid, volume, static, motion, times=times, frame_of_reference=frame_of_reference, metrics=metrics)
+        return Result(
+            grid,
+            volume,
+            static,
+            motion,
+            times=times,
+            frame_of_reference=frame_of_reference,
+            metrics=metrics,
+            uncertainty=uncertainty,
+        )
 
 
 def read_result_motion(folder: Path) -> StoredMotion:
@@ -107,7 +121,7 @@ def check_destination(folder: Path, overwrite: bool) -> None:
 
 def _own_files(folder: Path, entries: set[str]) -> set[str]:
     """A geometry is the user's file, unless the result's method writes one."""
-    own = {*DATA_FILES, REPORT, PICTURE}
+    own = {*DATA_FILES, UNCERTAINTY, REPORT, PICTURE}
     method = method_of(read_metrics(folder)) if {GEOMETRY, METRICS} <= entries else None
     return own | {GEOMETRY} if method and method.corrects_geometry else own
 

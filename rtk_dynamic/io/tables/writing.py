@@ -24,11 +24,14 @@ def _cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def write_tracks(path: Path, tracks: Array) -> None:
-    """Positions [frame, point, xyz] in mm, one row for each frame and point."""
-    frames = (np.round(points, 4).tolist() for points in tracks)
+def write_tracks(path: Path, tracks: Array, deviations: Array | None = None) -> None:
+    """Positions [frame, point, xyz] in mm and their standard deviations, one row for each frame and point."""
+    header, values = ["frame", "point", "x", "y", "z"], tracks
+    if deviations is not None:
+        header, values = [*header, "sd_x", "sd_y", "sd_z"], np.concatenate([tracks, deviations], -1)
+    frames = (np.round(points, 4).tolist() for points in values)
     rows = ([frame, point, *xyz] for frame, points in enumerate(frames) for point, xyz in enumerate(points))
-    write_table(path, ["frame", "point", "x", "y", "z"], rows)
+    write_table(path, header, rows)
 
 
 def write_amplitudes(path: Path, motion: Motion, times: Array | None) -> None:

@@ -18,7 +18,7 @@ from rtk_dynamic.pipeline.solvers import GivenVolume, SartSolver, with_solver
 
 from .bases import ChestBases
 from .options import TOTAL_VARIATION, ThoraxOptions
-from .search import Search, ThoraxFindings
+from .search import Search, ThoraxFindings, uncertainty_of
 
 # All were tuned on the thorax and clinic cases of docs/accuracy.md.
 STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
@@ -50,7 +50,15 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
         for number, spacing in enumerate(spacings)
     ]
     levels += _volume_levels(prepared, options, spacings[-1], finest, request.fast)
-    return Schedule(prepared.scan, prepared.grid, levels, still(len(request.scan)), warnings, findings=ThoraxFindings)
+    return Schedule(
+        prepared.scan,
+        prepared.grid,
+        levels,
+        still(len(request.scan)),
+        warnings,
+        findings=ThoraxFindings,
+        uncertainty=partial(uncertainty_of, options, ELEMENT * prepared.coarsest),
+    )
 
 
 def _motion_level(

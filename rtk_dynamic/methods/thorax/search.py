@@ -12,9 +12,11 @@ from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.estimation.evidence import Gain, gain_over, variances, with_modes, with_new_mode
 from rtk_dynamic.estimation.misfit import Misfit, trust_in, without_streaks
 from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
+from rtk_dynamic.estimation.uncertainty import evidence_for, uncertainty_from
 from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.motion.time_functions import period, standardised, time_functions
+from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.motion.unfolding import unfolded
 from rtk_dynamic.pipeline.findings import Findings
 from rtk_dynamic.pipeline.schedule import Stage
@@ -145,6 +147,10 @@ class ChestEstimator:
             if search.last:
                 self._warnings.append("No lungs were found, so the motion is smooth and does not slide at the pleura.")
         return search.bases.smooth()
+
+
+def uncertainty_of(options: ThoraxOptions, element: float, stage: Stage, volume: Array, motion: Motion) -> Uncertainty:
+    return uncertainty_from(evidence_for(_misfit(stage, options), volume, motion, element), motion)
 
 
 def _misfit(stage: Stage, options: ThoraxOptions) -> Misfit:
