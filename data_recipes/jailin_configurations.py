@@ -1,6 +1,8 @@
 """The two configurations of Jailin et al. 2021 (sections 3.1 and 3.2) beside our defaults, on the ellipsoid thorax.
 
 python data_recipes/jailin_configurations.py
+
+docs/papers.md lists what still differs from the paper in the rows that bear its name.
 """
 
 import numpy as np
@@ -22,13 +24,13 @@ def simulation():
 
 
 def clinic():
-    """Section 3.2: an offset panel and irregular breathing, with half the paper's views and breaths."""
+    """Section 3.2: a half-fan panel and irregular breathing, with half the paper's views and breaths."""
     thorax = Thorax(irregular_breathing(np.arange(338) * 0.2))
     return thorax, thorax.scan(full_turn(338, (72, 104), offset=150))
 
 
 # With tetrahedra, the first level is of hexahedra (C8) and the later ones of the lungs' mesh (T4).
-PAPER = {"space": "tetrahedra", "element": ONE_ELEMENT, "density": False, "total_variation": 0}
+PAPER = {"space": "tetrahedra", "element": ONE_ELEMENT, "misfit": "plain", "density": False, "total_variation": 0}
 CONFIGURATIONS = {
     simulation: PAPER | {"nodes": 579, "relaxed_modes": 0, "time_functions": ["absolute", "square", "sine", "cosine"]},
     clinic: PAPER
