@@ -22,6 +22,8 @@ from .residuals import in_batches
 from .result import Result
 from .schedule import Schedule, Stage
 
+WORSE = 1.05  # times the static residual; chosen, to allow for the blur of interpolating a moved volume
+
 
 def run_schedule(
     schedule: Schedule,
@@ -47,13 +49,14 @@ def run_schedule(
         for when, state in states.items()
     }
     volumes = {when: _on_output_grid(state.volume, state.grid, grid) for when, state in states.items()}
+    residual, jacobian = {when: rms(values) for when, values in by_frame.items()}, smallest_jacobian(moving.motion)
     metrics = {
-        "residual_rms": {when: rms(values) for when, values in by_frame.items()},
+        "residual_rms": residual,
         "residual_rms_by_frame": by_frame,
         "gradient_norm": {when: gradient_norm(volume, grid) for when, volume in volumes.items()},
-        "smallest_jacobian": smallest_jacobian(moving.motion),
+        "smallest_jacobian": jacobian,
         **moving.record,
-        "warnings": [*scan.warnings, *schedule.warnings, *moving.record["warnings"]],
+        "warnings": [*scan.warnings, *schedule.warnings, *moving.record["warnings"], *_warnings(residual, jacobian)],
         "scan": {name: fact for name, fact in scan.facts.items() if name != "corrections"},
         **({"corrections": scan.facts["corrections"]} if "corrections" in scan.facts else {}),
         "versions": {name: version(name) for name in ("rtk-dynamic", "numpy", "scipy", "numba", "itk")},
@@ -70,6 +73,21 @@ def run_schedule(
         metrics=metrics,
         uncertainty=uncertainty,
     )
+
+
+def _warnings(residual: dict[str, float], jacobian: float) -> list[str]:
+    """What speaks against any motion, whether it was found or given."""
+    warnings = []
+    if residual["after"] > WORSE * residual["before"]:
+        warnings.append(
+            f"The motion fits the projections worse than none: the residual rises from {residual['before']:.3g} to "
+            f"{residual['after']:.3g}. If it was given, check its direction, its axes and the order of its frames."
+        )
+    if jacobian <= 0:
+        warnings.append(
+            f"The motion folds: its Jacobian falls to {jacobian:.2f}. Tracks and frames are unreliable where it does."
+        )
+    return warnings
 
 
 def _uncertainty(schedule: Schedule, scan: Scan, backend: Backend, state: Checkpoint) -> Uncertainty | None:
