@@ -27,6 +27,7 @@ nav:
       - Optical flow: optical-flow.md
       - Known motion: known-motion.md
       - Beam and panel: corrections.md
+      - The papers and the code: papers.md
   - Evidence:
       - Accuracy: accuracy.md
       - Speed: speed.md

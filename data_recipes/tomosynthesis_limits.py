@@ -20,7 +20,7 @@ RADIUS, PIXEL, VIEWS = 50.0, 0.5, 9
 PLATES = swirled_plates(RADIUS, seed=1)
 GEOMETRY = PLATES.geometry(PIXEL)
 REST, SLIDING = np.zeros((VIEWS, 3, 3)), random_poses(VIEWS, 100)
-DRIFT = REST + sweep_of(GEOMETRY).leans[:, :1, None] * [4, 0, 0]  # what 4 mm of height would do to the shadows
+DRIFT = REST + sweep_of(GEOMETRY).ray_slopes[:, :1, None] * [4, 0, 0]  # what 4 mm of height would do to the shadows
 KNEADED = {"warp": kneading(RADIUS, VIEWS, 100)}
 THREE, SMOOTH = {"layers": 3}, {"space": "smooth", "amplitude": 4}
 # The poses, what else the scan differs in, and the options.

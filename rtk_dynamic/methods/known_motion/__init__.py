@@ -1,4 +1,4 @@
-"""Reconstruction with a motion that is given (Desbat et al. 2007)."""
+"""Reconstruction with a motion that is given (Desbat et al. 2007, doi:10.1109/IEMBS.2007.4352393)."""
 
 from rtk_dynamic.methods import Method
 

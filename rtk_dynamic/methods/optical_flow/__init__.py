@@ -1,4 +1,4 @@
-"""Several successive scans of an object that keeps deforming (Ruymbeek and Vanroose)."""
+"""Several successive scans of an object that keeps deforming (Ruymbeek and Vanroose, arXiv:1905.00723)."""
 
 from rtk_dynamic.methods import Method
 

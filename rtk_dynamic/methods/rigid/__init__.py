@@ -1,4 +1,7 @@
-"""A rigid body in a cone-beam turn: a head that nods or jumps, or a sample that drifts."""
+"""A rigid body in a cone-beam turn: a head that nods or jumps, or a sample that drifts.
+
+Its poses are found as in Barbieri et al. 2024, doi:10.1088/2057-1976/ad6773.
+"""
 
 from rtk_dynamic.methods import Method
 

@@ -1,4 +1,4 @@
-"""A breathing chest in a cone-beam scan (Jailin et al. 2021)."""
+"""A breathing chest in a cone-beam scan (Jailin et al. 2021, doi:10.1088/1361-6560/ac309e)."""
 
 from rtk_dynamic.methods import Method
 

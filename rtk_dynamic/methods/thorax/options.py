@@ -65,7 +65,10 @@ class ThoraxOptions(Options):
         "Sequence[str | Array]",
         TimeFunctions("further, fixed functions of time, such as linear,sine", argument="functions"),
     ] = ()
-    relaxed_modes: Annotated[int, Count("the most modes whose amplitude is free in every view", most=len(RELAXED))] = 3
+    relaxed_modes: Annotated[
+        int | None,
+        Count("the most modes whose amplitude is free in every view", most=len(RELAXED), otherwise="3; 2 if fast"),
+    ] = None
     density: Annotated[bool, Switch("lung loses density as it inflates", argument="changes")] = True
     misfit: Annotated[
         str, Choice("least squares of the high-passed residual, or the paper's", of=("filtered", "plain"))

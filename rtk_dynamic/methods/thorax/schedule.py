@@ -23,6 +23,7 @@ from .search import Search, ThoraxFindings, uncertainty_of
 # All were tuned on the thorax and clinic cases of docs/accuracy.md.
 STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
 FAST = ((1, 3), (1, 5))
+STANDARD_MODES, FAST_MODES = 3, 2
 ELEMENT = 4  # of the coarsest voxels
 FIRST_RELAXATIONS = (1, 1, 1, 0.5)  # of the passes that start from nothing
 LAST_RELAXATION = 0.6
@@ -43,7 +44,11 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
         if options.method is not None:
             warnings = [*warnings, f"The reference volume is kept, so the method {options.method} was not used."]
     finest = max(min(prepared.grid.spacing), pixel_size(request.scan.geometry).min())
-    steps = FAST if request.fast else STANDARD
+    steps = list(FAST if request.fast else STANDARD)
+    if options.relaxed_modes is None:
+        options = replace(options, relaxed_modes=FAST_MODES if request.fast else STANDARD_MODES)
+    else:
+        steps += steps[-1:] * (options.relaxed_modes - len(steps))  # each level tries one more mode
     spacings = [max(fraction * prepared.coarsest, finest) for fraction, _ in steps]
     levels = [
         _motion_level(prepared, options, number, spacing, iterations=steps[number][1], last=number == len(steps) - 1)

@@ -96,7 +96,7 @@ class ChestEstimator:
         # One more mode at each level, until one is refused.
         self._relaxed = sum(name in RELAXED for name in motion.names)
         none_refused = self._relaxed == level
-        self._has_new_mode = level > 0 and none_refused and self._relaxed < options.relaxed_modes
+        self._has_new_mode = level > 0 and none_refused and self._relaxed < (options.relaxed_modes or 0)
         if self._has_new_mode:
             coarse = covering(search.bases.control_grid.bounds, search.bases.element)
             seed = strongest_pattern(misfit, volume, motion, coarse)

@@ -1,4 +1,4 @@
-"""A few views through a slab that moves in its plane (Barbieri et al. 2024)."""
+"""A few views through a slab that moves in its plane (Barbieri et al. 2024, doi:10.1088/2057-1976/ad6773)."""
 
 from rtk_dynamic.methods import Method
 

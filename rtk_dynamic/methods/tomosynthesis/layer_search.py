@@ -55,7 +55,7 @@ class LayerSearch:
             moves[:, number] = found = self._pursuit(images).best(self._sweep.reference)
             layer = np.mean([moved(image, move) for image, move in zip(images, found, strict=True)], 0)
             projected[number] = [moved(layer, move, backwards=True) for move in found]
-        return self._poses(moves[:, np.argsort(mimicked_heights(moves, self._sweep.leans))])
+        return self._poses(moves[:, np.argsort(mimicked_heights(moves, self._sweep.ray_slopes))])
 
     def matching(self, volume: Array) -> Array:
         """Where each layer of a volume [z, y, x] that is mostly right lies in each view."""
@@ -76,14 +76,14 @@ class LayerSearch:
             if high - low <= 2:
                 order = np.arange(count)
                 order[[low, high]] = high, low
-                other = reordered(poses, order, self._sweep.leans, self._heights[1] - self._heights[0])
+                other = reordered(poses, order, self._sweep.ray_slopes, self._heights[1] - self._heights[0])
                 found.append(other - other[reference] + poses[reference])
         return found
 
     def _poses(self, moves: Array) -> Array:
         """From moves [view, layer, move] on the middle plane to poses in the layers."""
         poses, sweep, geometry = moves * self._units, self._sweep, self._projector.geometry
-        poses[..., :2] -= self._heights[:, None] * (sweep.leans - sweep.leans[sweep.reference])[:, None]
+        poses[..., :2] -= self._heights[:, None] * (sweep.ray_slopes - sweep.ray_slopes[sweep.reference])[:, None]
         if not geometry.parallel:
             distance = (geometry.source[sweep.reference] - self._bodies.centre)[sweep.depth]
             poses[..., :2] *= (1 - self._heights / distance)[:, None]

@@ -106,7 +106,7 @@ def _motion_levels(
             kinematics,
             sweep.reference,
             partial(_misfit, border=amplitude, high_pass=not paper),
-            partial(_steps, stiffness=kinematics.stiffness, leans=None if number < thin else sweep.leans),
+            partial(_steps, stiffness=kinematics.stiffness, ray_slopes=None if number < thin else sweep.ray_slopes),
             solver,
             rank=step.rank,
             momentum=0 if paper else 0.5,
@@ -161,11 +161,11 @@ def _misfit(stage: Stage, border: float, high_pass: bool) -> Misfit:
 
 
 def _steps(
-    hessians: Array, gradients: Array, poses: Array, variance: float, stiffness: Array, leans: Array | None
+    hessians: Array, gradients: Array, poses: Array, variance: float, stiffness: Array, ray_slopes: Array | None
 ) -> Array:
-    """With `leans`, the drift stays as it is."""
+    """With `ray_slopes`, the drift stays as it is."""
     steps = free_steps(hessians, gradients, poses.reshape(gradients.shape), STIFFNESS * variance * stiffness)
-    return steps.reshape(poses.shape) if leans is None else without_drift(steps.reshape(poses.shape), leans)
+    return steps.reshape(poses.shape) if ray_slopes is None else without_drift(steps.reshape(poses.shape), ray_slopes)
 
 
 def _search(slab: Slab, layers: int, amplitude: float, stage: Stage) -> LayerSearch:
@@ -173,9 +173,9 @@ def _search(slab: Slab, layers: int, amplitude: float, stage: Stage) -> LayerSea
 
 
 def _credible(slab: Slab, poses: Array) -> Array:
-    leans, thickness = slab.sweep.leans, slab.thickness / poses.shape[1]
-    poses = in_likeliest_order(poses, leans, thickness)
-    return without_drift(poses, leans, credible_fraction(poses, leans, thickness))
+    ray_slopes, thickness = slab.sweep.ray_slopes, slab.thickness / poses.shape[1]
+    poses = in_likeliest_order(poses, ray_slopes, thickness)
+    return without_drift(poses, ray_slopes, credible_fraction(poses, ray_slopes, thickness))
 
 
 def _warnings(slab: Slab, layers: int, poses: Array, misfits: Array) -> list[str]:
@@ -186,6 +186,6 @@ def _warnings(slab: Slab, layers: int, poses: Array, misfits: Array) -> list[str
     if layers > 1:
         warnings += [
             f"Layers {k} and {k + 1} may be in the wrong order: their drift along the sweep hides which lies higher."
-            for k in doubtful_neighbours(poses, slab.sweep.leans, slab.thickness / layers)
+            for k in doubtful_neighbours(poses, slab.sweep.ray_slopes, slab.thickness / layers)
         ]
     return warnings

@@ -25,9 +25,12 @@ def tomosynthesis_geometry(
 
     Args:
         angles: The tube's angles in degrees, from z towards x; z points to the tube. By default nine from −12.5 to
-        12.5. arm: The distance in mm from the tube to the isocentre, about which it turns. pivot: The height in mm of
-        the isocentre above the detector. shape: The detector's (rows, columns), with rows along x. pixel_spacing: One
-        number or (x, y), in mm. pixel_origin: The first pixel's (x, y) in mm. By default the detector is centred.
+            12.5.
+        arm: The distance in mm from the tube to the isocentre, about which it turns.
+        pivot: The height in mm of the isocentre above the detector.
+        shape: The detector's (rows, columns), with rows along x.
+        pixel_spacing: One number or (x, y), in mm.
+        pixel_origin: The first pixel's (x, y) in mm. By default the detector is centred.
 
     Returns:
         One view for each angle.
@@ -54,11 +57,11 @@ def tomosynthesis_geometry(
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`depth` is the axis that the rays run along (0 is x). `leans` [view, 2] say how far the central rays advance
-    along the two axes of the `plane` for each mm of depth."""
+    """`depth` is the axis that the rays run along (0 is x). `ray_slopes` [view, 2] are tan θ: how far the central rays
+    advance along the two axes of the `plane` for each mm of depth."""
 
     depth: int
-    leans: Array
+    ray_slopes: Array
 
     @property
     def plane(self) -> list[int]:
@@ -67,12 +70,12 @@ class Sweep:
     @property
     def reference(self) -> int:
         """The central view."""
-        return len(self.leans) // 2
+        return len(self.ray_slopes) // 2
 
     @property
     def parallax(self) -> float:
         """The furthest that 1 mm of depth moves a point's projection from its mean place, in mm."""
-        return float(np.linalg.norm(self.leans - self.leans.mean(0), axis=1).max())
+        return float(np.linalg.norm(self.ray_slopes - self.ray_slopes.mean(0), axis=1).max())
 
 
 def sweep_of(geometry: Geometry) -> Sweep:

@@ -86,9 +86,9 @@ def test_the_volume_is_as_good_as_with_the_true_motion():
 
 
 def test_layers_whose_order_is_hidden_by_their_drift_get_a_warning():
-    leans = sweep_of(GEOMETRY).leans
-    poses = without_drift(SLIDING, leans)
-    poses[..., :2] += leans[:, None] * [[-5], [5], [0]]  # the lowest two cast their shadows as if from one height
+    ray_slopes = sweep_of(GEOMETRY).ray_slopes
+    poses = without_drift(SLIDING, ray_slopes)
+    poses[..., :2] += ray_slopes[:, None] * [[-5], [5], [0]]  # the lowest two cast their shadows as if from one height
     poses -= poses[4]
     result = solved(PLATES.scan(GEOMETRY, poses), layers=3, amplitude=6)
     assert any(warning.startswith("Layers 0 and 1 may be in the wrong order") for warning in result.metrics["warnings"])
@@ -125,19 +125,19 @@ def test_still_plates_stay_still():
 
 
 def test_a_drift_that_follows_the_tube_is_taken_for_height():
-    leans = sweep_of(GEOMETRY).leans
-    drift = REST + leans[:, :1, None] * [4, 0, 0]
-    assert without_drift(SLIDING + drift, leans) == pytest.approx(without_drift(SLIDING, leans))
-    assert np.array_equal(without_drift(SLIDING, leans)[..., 2], SLIDING[..., 2])
+    ray_slopes = sweep_of(GEOMETRY).ray_slopes
+    drift = REST + ray_slopes[:, :1, None] * [4, 0, 0]
+    assert without_drift(SLIDING + drift, ray_slopes) == pytest.approx(without_drift(SLIDING, ray_slopes))
+    assert np.array_equal(without_drift(SLIDING, ray_slopes)[..., 2], SLIDING[..., 2])
 
 
 def test_layers_that_drift_past_each_other_change_places():
-    leans = sweep_of(GEOMETRY).leans
-    calm = without_drift(SLIDING, leans)
+    ray_slopes = sweep_of(GEOMETRY).ray_slopes
+    calm = without_drift(SLIDING, ray_slopes)
     crossed = calm[:, [1, 0, 2]]
-    crossed[..., :2] += leans[:, None] * [[10], [-10], [0]]
-    assert in_likeliest_order(crossed, leans, 10) == pytest.approx(calm)
-    assert in_likeliest_order(calm, leans, 10) == pytest.approx(calm)
+    crossed[..., :2] += ray_slopes[:, None] * [[10], [-10], [0]]
+    assert in_likeliest_order(crossed, ray_slopes, 10) == pytest.approx(calm)
+    assert in_likeliest_order(calm, ray_slopes, 10) == pytest.approx(calm)
 
 
 def test_damping_adds_one_of_the_eigenvalues():
