@@ -48,7 +48,7 @@ def _joint_help(by_preset: dict[str, Option]) -> str:
 
 def _reading(option: Option) -> dict[str, Any]:
     if isinstance(option.kind, Switch):
-        return {"action": BooleanOptionalAction if option.default else "store_true"}
+        return {"action": "store_true" if option.default is False else BooleanOptionalAction}
     return {"metavar": option.kind.metavar, "type": _parser(option.kind)}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -16,7 +16,7 @@ from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.reconstruction.fdk import fdk
 from rtk_dynamic.reconstruction.lsqr import lsqr
 from rtk_dynamic.reconstruction.metrics import soft_tissue
-from rtk_dynamic.reconstruction.sart import Sart
+from rtk_dynamic.reconstruction.sart import SUBSET_SIZE, Sart
 from rtk_dynamic.reconstruction.sirt import Sirt
 from rtk_dynamic.reconstruction.total_variation import denoise
 from rtk_dynamic.reconstruction.weights import half_fan_weights
@@ -47,15 +47,19 @@ class SartSolver:
         smoothing: float = 0.0,
         update_relaxation: float = 1.0,
         finishing: bool = False,
+        subset_size: int = SUBSET_SIZE,
+        positive: bool = True,
     ) -> None:
         self._sart = Sart(
             stage.projector,
             stage.backend,
             support=stage.support,
             weights=stage.weights,
+            subset_size=subset_size,
             sharp=finishing,
             warm=finishing,
         )
+        self._run = partial(self._sart.run, stage.projections, positive=positive)
         self._stage, self._relaxations, self._smoothing = stage, relaxations, smoothing
         self._update_relaxation, self._updates = update_relaxation, 0
 
@@ -66,7 +70,7 @@ class SartSolver:
                 on_progress((done + fraction) / len(self._relaxations))
 
             start = None if volume is None else smoothed(volume, self._smoothing * relaxation, self._stage.noise)
-            volume = self._sart.run(self._stage.projections, motion, [relaxation], start, on_progress=within_pass)
+            volume = self._run(motion, [relaxation], start, on_progress=within_pass)
         assert volume is not None
         return volume
 
@@ -77,7 +81,7 @@ class SartSolver:
         else:
             relaxation, subsets = 1, slice(self._updates % 2, None, 2)
         start = smoothed(volume, self._smoothing * relaxation, self._stage.noise)
-        return self._sart.run(self._stage.projections, motion, [relaxation], start, subsets=subsets)
+        return self._run(motion, [relaxation], start, subsets=subsets)
 
 
 def smoothed(volume: Array, smoothing: float, noise: float) -> Array:
@@ -104,12 +108,13 @@ class SirtSolver:
         stall: float = 0.0,
         accelerated: bool = True,
         fresh: bool = False,
+        positive: bool = True,
     ) -> None:
         weights = half_fan_weights(orbit_of(stage.geometry))
         if stage.weights is not None:
             weights = weights * stage.weights
         sirt = Sirt(stage.projector, weights=weights, support=stage.support)
-        self._run = partial(sirt.run, stage.projections, stall=stall, accelerated=accelerated)
+        self._run = partial(sirt.run, stage.projections, stall=stall, accelerated=accelerated, positive=positive)
         self._iterations, self._update_iterations, self._fresh = iterations, update_iterations, fresh
 
     def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
@@ -183,30 +188,47 @@ class GivenVolume:
 
 
 class NamedSolver(NamedTuple):
-    with_passes: Callable[[int], SolverFactory]
+    with_passes: Callable[..., SolverFactory]
     usual_passes: int
+
+
+def sart_relaxations(passes: int, relaxation: float | None = None) -> list[float]:
+    """λ in each pass of a final volume. Unless it is given it falls, so that the last subset leaves little mark."""
+    return np.linspace(1, 0.4, passes).tolist() if relaxation is None else [relaxation] * passes
+
+
+def _final_sart(passes: int, relaxation: float | None = None, **tuning: Any) -> SolverFactory:
+    return partial(SartSolver, relaxations=sart_relaxations(passes, relaxation), **tuning)
 
 
 # What the option `method` chooses from. They start from a coarser level, and more passes would fit noise and the
 # voxels' own error; the counts were tuned on the phantoms of docs/known-motion.md.
 SOLVERS = {
-    "sart": NamedSolver(lambda count: partial(SartSolver, relaxations=np.linspace(1, 0.4, count).tolist()), 3),
-    "sirt": NamedSolver(lambda count: partial(SirtSolver, iterations=count), 18),
+    "sart": NamedSolver(_final_sart, 3),
+    "sirt": NamedSolver(lambda count, **tuning: partial(SirtSolver, iterations=count, **tuning), 18),
     "lsqr": NamedSolver(lambda count: partial(LsqrSolver, iterations=count), 9),
     "fdk": NamedSolver(lambda count: FdkSolver, 1),
 }
+POSITIVE_SOLVERS = ("sart", "sirt")
+
+
+def usual_iterations(name: str, fast: bool) -> int:
+    usual = SOLVERS[name].usual_passes
+    return max(usual // 3, 1) if fast else usual
 
 
 def with_solver(
-    level: Level, name: str, iterations: int | None = None, *, fast: bool = False, smoothing: float = 0.0
+    level: Level, name: str, iterations: int | None = None, *, fast: bool = False, smoothing: float = 0.0, **tuning: Any
 ) -> Level:
-    """The level with a named solver. Without `iterations` it takes the usual number, or a third of it if `fast`."""
-    with_passes, usual = SOLVERS[name]
+    """The level with a named solver. Without `iterations` it takes the usual number, or a third of it if `fast`.
+
+    `tuning` are that solver's own keywords.
+    """
     if iterations is None:
-        iterations = max(usual // 3, 1) if fast else usual
+        iterations = usual_iterations(name, fast)
     elif name == "fdk":
         raise InputError("the method fdk has no iterations")
-    solver = with_passes(iterations)
+    solver = SOLVERS[name].with_passes(iterations, **tuning)
     if smoothing:
         solver = partial(Smoothed, solver=solver, smoothing=smoothing)
     return replace(level, solver=solver, passes=(2 * iterations, level.passes[1]))

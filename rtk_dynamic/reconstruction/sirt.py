@@ -41,6 +41,7 @@ class Sirt:
         *,
         stall: float = 0.0,
         accelerated: bool = False,
+        positive: bool = True,
         on_progress: Callable[[float], None] = lambda done: None,
     ) -> Array:
         """The volume [z, y, x] after `iterations`, or once one has lowered the residual's norm by less than `stall`.
@@ -65,7 +66,8 @@ class Sirt:
             better = self._projector.back(weighed, motion, self._views)
             better *= voxel_scale
             better += ahead
-            np.maximum(better, 0, out=better)
+            if positive:
+                np.maximum(better, 0, out=better)
             if accelerated and done < iterations - 1:
                 # ahead = better + done / (done + 3) × (better − volume), in the old volume's memory
                 volume -= better
