@@ -37,6 +37,7 @@ validation:
   omitted_files: warn
   absolute_links: warn
   anchors: warn
+  unrecognized_links: warn
 
 theme:
   name: material

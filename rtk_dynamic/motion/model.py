@@ -13,7 +13,7 @@ from rtk_dynamic.core.grid import Grid, resample
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A displacement vector field (DVF) for every frame: u(x, t) = Σ_j amplitudes[t, j] × modes[j](x).
+    """A displacement vector field (DVF) for every frame: `u(x, t) = Σ_j amplitudes[t, j] × modes[j](x)`.
 
     Frame t shows the reference volume at x + u(x, t), so u leads from the frame to the reference.
 
