@@ -1,6 +1,8 @@
 """The one motion type: a few fields in space, each with an amplitude in every frame."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +11,10 @@ from scipy import ndimage
 from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, resample
+
+State = int | Literal["reference"]  # a frame's number, or the reference state
+
+MISSED = 0.05  # mm by which an inverse may miss without a warning; chosen well below any voxel
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,31 +106,83 @@ class Motion:
             frame: The frame's number, from 0.
 
         Returns:
-            The x that solve x + u(x) = point, [point, xyz] in mm. Where the motion folds, the nearest miss.
+            The x that solve x + u(x) = point, [point, xyz] in mm. Where none is found, as where the motion
+            folds, the nearest miss, with a warning.
 
         Examples:
             >>> moved = result.motion.from_reference([[-70, -40, 5]], frame=10)
             >>> result.motion.to_reference(moved, frame=10).round(2).tolist()
             [[-70.0, -40.0, 5.0]]
         """
-        return invert(nodal_field(self, frame), self.control_grid, frozen(points, "points", (None, 3)))
+        found, misses = in_state(self, frozen(points, "points", (None, 3)), frame)
+        warn_of_misses(misses)
+        return found
 
-    def track(self, points: ArrayLike, frame: int) -> Array:
-        """Where points of one frame lie in every frame.
+    def track(self, points: ArrayLike, frame: State) -> Array:
+        """Where points of one frame, or of the reference state, lie in every frame.
 
         Args:
             points: Positions [point, xyz] in mm.
-            frame: The number of the frame in which they lie there, from 0.
+            frame: The number of the frame in which they lie there, from 0, or "reference".
 
         Returns:
-            Positions [frame, point, xyz] in mm.
+            Positions [frame, point, xyz] in mm. A warning tells of any that is only the nearest miss.
 
         Examples:
             >>> result.motion.track([[-70, -40, 0]], frame=0).shape
             (48, 1, 3)
         """
-        reference = self.to_reference(points, frame)
-        return np.array([self.from_reference(reference, other) for other in range(len(self))])
+        reference = in_reference(self, points, frame)
+        found, misses = zip(*(in_state(self, reference, other) for other in range(len(self))), strict=True)
+        warn_of_misses(np.max(misses, axis=0))
+        return np.array(found)
+
+
+def in_reference(motion: Motion, points: ArrayLike, state: State) -> Array:
+    """Where points [point, xyz] of a state lie in the reference state."""
+    if state == "reference":
+        return frozen(points, "points", (None, 3))
+    return motion.to_reference(points, state)
+
+
+def in_state(motion: Motion, points: Array, state: State) -> tuple[Array, Array]:
+    """Where points [point, xyz] of the reference lie in a state, and by how many mm each answer misses."""
+    if state == "reference":
+        return points, np.zeros(len(points))
+    field = nodal_field(motion, state)
+    found = invert(field, motion.control_grid, points)
+    return found, np.linalg.norm(found + interpolate(field, motion.control_grid, found) - points, axis=1)
+
+
+def warn_of_misses(misses: Array, counted: str = "") -> None:
+    """`misses` holds each point's largest miss in mm. The points are listed, unless they are `counted` things."""
+    missed = np.flatnonzero(misses > MISSED)
+    if len(missed):
+        where = f"{len(missed)} {counted}" if counted else _listed(missed)
+        warnings.warn(
+            f"the motion folds or tears at {where}, so it cannot be inverted there: "
+            f"the positions given miss by up to {misses.max():.2f} mm",
+            stacklevel=3,
+        )
+
+
+def warn_if_outside(points: ArrayLike, volume: Grid) -> None:
+    """The motion of points [point, xyz] beyond the volume is only that of its edge, continued."""
+    index = volume.index(frozen(points, "points", (None, 3)))
+    outside = np.flatnonzero(((index < -0.5) | (index > np.subtract(volume.size, 0.5))).any(1))
+    if len(outside):
+        warnings.warn(
+            f"the volume does not hold {_listed(outside)}, so no motion was measured there; "
+            "check that the coordinates are in mm from the isocentre, in the result's axes",
+            stacklevel=3,
+        )
+
+
+def _listed(points: Array, most: int = 5) -> str:
+    if len(points) == 1:
+        return f"point {points[0]}"
+    rest = f" and {len(points) - most} more" if len(points) > most else ""
+    return f"points {', '.join(map(str, points[:most]))}{rest}"
 
 
 def still(frames: int) -> Motion:

@@ -1,3 +1,4 @@
+import csv
 import io
 import shutil
 import subprocess
@@ -129,3 +130,45 @@ def test_a_readers_warning_is_one_plain_line(tmp_path, capsys):
     assert main(["track", "result", "--points", "points.csv", "--frame", "0", "-o", "tracks.csv"]) == 0
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("warning: points.csv")
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("p.csv", 'id,x,y,z,Name\n7,-80,12,-18,"=Tumour, ü"\n8,0,76,0,Spine\n'),
+        ("p.txt", "=Tumour, ü\t-80\t12\t-18\nSpine\t0\t76\t0\n"),
+        (
+            "p.fcsv",
+            '# CoordinateSystem = RAS\n# columns = id,r,a,s,label\na,80,-12,-18,"=Tumour, ü"\nb,0,-76,0,Spine\n',
+        ),
+        (
+            "p.mrk.json",
+            '{"markups": [{"controlPoints": [{"label": "=Tumour, ü", "position": [-80, 12, -18]},'
+            '{"label": "Spine", "position": [0, 76, 0]}]}]}',
+        ),
+    ],
+)
+def test_reference_points_keep_their_names_and_get_times(tmp_path, capsys, file, text):
+    (tmp_path / file).write_text(text, encoding="utf-8")
+    assert main(f"track result --points {file} --frame reference --names --times -o t.csv".split()) == 0
+    rows = list(csv.DictReader((tmp_path / "t.csv").read_text(encoding="utf-8").splitlines()))
+    assert [(row["name"], float(row["time_s"])) for row in rows[20:22]] == [("'=Tumour, ü", 2), ("Spine", 2)]
+    np.testing.assert_allclose([float(rows[20][axis]) for axis in "xyz"], Thorax([1]).tracks()[0, 0], atol=0.2)
+    assert not capsys.readouterr().err
+
+
+def test_a_point_outside_is_told_and_missing_times_are_refused(tmp_path, capsys):
+    (tmp_path / "points.csv").write_text("x,y,z\n0,0,0\n0,-164,-310\n")
+    assert main(["track", "result", "--points", "points.csv", "--frame", "0", "-o", "t.csv"]) == 0
+    assert "warning: the volume does not hold point 1," in capsys.readouterr().err
+    write_result(replace(thorax_result(), times=None), "result", overwrite=True)
+    assert "no times" in refusal(
+        capsys, main(["track", "result", "--points", "points.csv", "--frame", "0", "--times", "-o", "t.csv"])
+    )
+
+
+def test_markups_whose_columns_contradict_their_system_are_refused(tmp_path, capsys):
+    (tmp_path / "p.fcsv").write_text("# CoordinateSystem = LPS\n# columns = id,r,a,s\na,80,-12,-18\n")
+    assert "columns are RAS" in refusal(
+        capsys, main(["track", "result", "--points", "p.fcsv", "--frame", "0", "-o", "t.csv"])
+    )

@@ -24,14 +24,37 @@ def _cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def write_tracks(path: Path, tracks: Array, deviations: Array | None = None) -> None:
-    """Positions [frame, point, xyz] in mm and their standard deviations, one row for each frame and point."""
-    header, values = ["frame", "point", "x", "y", "z"], tracks
+def write_tracks(
+    path: Path,
+    tracks: Array,
+    deviations: Array | None = None,
+    *,
+    times: Array | None = None,
+    names: Sequence[str] | None = None,
+) -> None:
+    """Positions [frame, point, xyz] in mm, one row for each frame and point.
+
+    Their standard deviations, the frames' times in seconds and the points' names follow, where they are given.
+    """
+    frames, points = np.indices(tracks.shape[:2]).reshape(2, -1)
+    columns = {"frame": frames.tolist(), "point": points.tolist()} | axis_columns("", tracks)
     if deviations is not None:
-        header, values = [*header, "sd_x", "sd_y", "sd_z"], np.concatenate([tracks, deviations], -1)
-    frames = (np.round(points, 4).tolist() for points in values)
-    rows = ([frame, point, *xyz] for frame, points in enumerate(frames) for point, xyz in enumerate(points))
-    write_table(path, header, rows)
+        columns |= axis_columns("sd_", deviations)
+    if times is not None:
+        columns["time_s"] = times[frames].round(6).tolist()
+    if names is not None:
+        columns["name"] = [names[point] for point in points]
+    write_columns(path, columns)
+
+
+def axis_columns(prefix: str, vectors: Array) -> dict[str, list]:
+    """Vectors [..., xyz] in mm as three columns."""
+    values = np.round(vectors, 4).reshape(-1, 3)
+    return {prefix + letter: values[:, axis].tolist() for axis, letter in enumerate("xyz")}
+
+
+def write_columns(path: Path, columns: dict[str, list]) -> None:
+    write_table(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def write_amplitudes(path: Path, motion: Motion, times: Array | None) -> None:
