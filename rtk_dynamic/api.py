@@ -3,7 +3,7 @@
 import textwrap
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,12 @@ from .pipeline.cost import (
     total_work,
 )
 from .pipeline.loop import run_levels
+from .pipeline.options import Image, Options
 from .pipeline.result import Result
 from .pipeline.run import run_schedule
 from .pipeline.schedule import Request, Schedule
 from .projectors.backends import backend_named
+from .reconstruction.units import attenuation_for
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ def estimate_motion(
 
     Args:
         scan: The projections and their geometry.
-        volume: Attenuation per mm. It must hold all that the rays cross.
+        volume: Attenuation per mm, or Hounsfield units, which are converted. It must hold all that the rays cross.
         grid: Where the volume's voxels lie.
         corrections: As in `reconstruct`.
         imager: As in `reconstruct`.
@@ -189,7 +191,24 @@ def _schedule(
     if quality not in ("standard", "fast"):
         raise InputError(f"quality must be standard or fast, not {quality!r}")
     request = Request(scan, backend_named(backend), spacing, size, origin, quality == "fast")
-    return chosen_method(preset, options).schedule(request, options)
+    method = chosen_method(preset, options)
+    volumes, conversions = _volumes_as_attenuation(scan, method.options, options)
+    schedule = method.schedule(request, options | volumes)
+    return replace(schedule, warnings=[*schedule.warnings, *conversions])
+
+
+def _volumes_as_attenuation(
+    scan: Scan, declared: type[Options], options: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """The options that are volumes of attenuation, in the scan's units, and what was done to them."""
+    volumes, conversions = {}, []
+    for name, kind, *_ in declared.declared():
+        if isinstance(kind, Image) and not kind.labels and options.get(name) is not None:
+            given, grid = kind.checked(name, options[name])
+            volume, done = attenuation_for(scan, given, grid, f"{name} volume")
+            volumes[name] = volume, grid
+            conversions += done
+    return volumes, conversions
 
 
 def _described(value: Any) -> Any:

@@ -9,10 +9,7 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.pipeline.result import Result
 from rtk_dynamic.reconstruction.metrics import soft_tissue
-
-# Water attenuates 0.027 per mm at 40 keV and 0.017 at 100 keV; scatter makes it look lower. The bounds were chosen wide
-# around these, but so that values per cm lie outside.
-PLAUSIBLE_WATER = (0.005, 0.08)
+from rtk_dynamic.reconstruction.units import PLAUSIBLE_WATER
 
 
 def to_hounsfield(result: Result, volume: ArrayLike | None = None, *, water: float | None = None) -> Array:

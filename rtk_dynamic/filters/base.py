@@ -132,6 +132,9 @@ class Filter(_PyImageFilter):
     def _pixels(self, index: int) -> Array:
         return pixels_of(self.GetInput(index), f"input {index} ({self._INPUTS[index]})")
 
+    def _was_cast(self, index: int) -> bool:
+        return index in self._upstream and self._upstream[index][1] is not None
+
     def _found(self, name: str) -> Any:
         if name not in self._findings:
             raise InputError(f"there is no {name} yet; call Update() first")

@@ -4,7 +4,8 @@ from typing import Any
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.motion.model import Motion
-from rtk_dynamic.motion.warp import warp
+from rtk_dynamic.motion.to_fields import displacements
+from rtk_dynamic.reconstruction.units import Units, attenuation_of, label_map, units_of, warp_in_own_units
 
 from .base import Filter
 from .beam_filter import BeamFilter
@@ -38,7 +39,7 @@ class MotionForwardProjectionFilter(ProjectorFilter):
     _REQUIRED_SETTINGS = ("Geometry", "Motion")
 
     def SetInputVolume(self, volume: Any) -> None:
-        """Input 1: attenuation per mm in the reference state."""
+        """Input 1: attenuation per mm, or HU, in the reference state. A label map of an integer type is refused."""
         self.SetInput(1, volume)
 
     def SetMotion(self, motion: Motion) -> None:
@@ -46,7 +47,13 @@ class MotionForwardProjectionFilter(ProjectorFilter):
         self._set("motion", only_motion(motion))
 
     def _compute(self) -> Array:
-        return self._projected(self.GetMotion(), 0.0)
+        volume, grid = self._volume("InputVolume")
+        if units_of(self._pixels(1)) is not Units.LABELS:
+            volume, conversions = attenuation_of(volume, "input volume")
+            self._warn(conversions)
+        elif self._was_cast(1):  # in floats, whole numbers are a phantom's densities, as RTK draws them
+            raise label_map("input volume")
+        return self._projected(volume, grid, self.GetMotion(), 0.0)
 
 
 class WarpToFrameFilter(Filter):
@@ -57,11 +64,11 @@ class WarpToFrameFilter(Filter):
     _REQUIRED_SETTINGS = ("Motion", "Frame")
 
     def SetInputVolume(self, volume: Any) -> None:
-        """Input 0. The output has its grid."""
+        """Input 0: attenuation, HU, or labels, which go by nearest neighbour. The output has its grid and units."""
         self.SetInput(0, volume)
 
     def SetMotion(self, motion: Motion) -> None:
-        """With a motion that changes the density of lung, the volume must be attenuation per mm."""
+        """If it changes the density of lung, so it does in attenuation and in HU."""
         self._set("motion", only_motion(motion))
 
     def SetFrame(self, frame: int) -> None:
@@ -70,4 +77,8 @@ class WarpToFrameFilter(Filter):
 
     def _compute(self) -> Array:
         place = Placement.of(self.GetInput(0))
-        return place.from_grid(warp(place.to_grid(self._pixels(0)), place.grid, self.GetMotion(), self.GetFrame()))
+        values, motion, frame = self._pixels(0), self.GetMotion(), self.GetFrame()
+        if units_of(values) is Units.LABELS:
+            points = place.points()
+            return place.nearest(values, points + displacements(motion, frame, points, "to-reference"))
+        return place.from_grid(warp_in_own_units(place.to_grid(values), place.grid, motion, frame))

@@ -58,6 +58,11 @@ class Placement:
         grid = self.grid
         return _sampled(values, self.steps / np.c_[list(grid.spacing)], grid.index(self.first), self.size, 3, "nearest")
 
+    def nearest(self, values: Array, points: Array) -> Array:
+        """The image's values [k, j, i] in the voxels nearest to points [..., xyz]."""
+        index = (points - self.first) @ np.linalg.inv(self.steps).T
+        return ndimage.map_coordinates(values, np.moveaxis(index, -1, 0)[::-1], order=0, mode="nearest")
+
     @property
     def _oblique(self) -> bool:
         return np.sum(np.abs(self.steps) > 1e-6 * np.linalg.norm(self.steps, axis=0)) > 3

@@ -16,6 +16,7 @@ from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.scanners.rtk.geometry import with_pixels
 from rtk_dynamic.motion.model import Motion, checked_motion
 from rtk_dynamic.projectors.backends import backend_named
+from rtk_dynamic.reconstruction.units import AIR, Units, units_of
 
 from .base import Filter
 from .placement import Placement
@@ -78,11 +79,12 @@ class ProjectorFilter(ScanFilter):
         index = self._INPUTS.index(name)
         place = Placement.of(self.GetInput(index))
         values = frozen(self._pixels(index), f"input {index} ({name})", (None, None, None), np.float32)
-        return place.to_grid(values, order=order, outside="grid-constant"), place.grid
+        air = AIR if units_of(values) is Units.HOUNSFIELD else 0
+        return place.to_grid(values - air, order=order, outside="grid-constant") + air, place.grid
 
-    def _projected(self, motion: Motion, done: float) -> Array:
+    def _projected(self, volume: Array, grid: Grid, motion: Motion, done: float) -> Array:
         """The moving volume's line integrals. The progress runs from `done` to 1."""
-        (volume, grid), geometry, count = self._volume("InputVolume"), self._geometry(), 0
+        geometry, count = self._geometry(), 0
         checked_motion(motion, len(geometry))
         projector = backend_named(self.GetBackend() or "fused")(geometry, grid)
         images = np.empty((len(geometry), *geometry.shape), np.float32)

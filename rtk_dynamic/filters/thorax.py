@@ -5,6 +5,7 @@ from typing import Any
 from rtk_dynamic.api import estimate_motion
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.pipeline.correcting import correct_projections
+from rtk_dynamic.reconstruction.units import attenuation_for
 
 from .beam_filter import BeamFilter, on_whole_panel
 from .reconstruction import ReconstructionFilter, SolverFilter
@@ -32,7 +33,7 @@ class ProjectionDVCFilter(SolverFilter, BeamFilter):
     _WITHOUT = ("reference", "total_variation", "method")
 
     def SetInputVolume(self, volume: Any) -> None:
-        """Input 0: attenuation per mm in the reference state. It must hold all that the rays cross."""
+        """Input 0: attenuation per mm, or HU, in the reference state. It must hold all that the rays cross."""
         self.SetInput(0, volume)
 
     def _describe(self, output: Any) -> None:
@@ -50,8 +51,10 @@ class ProjectionDVCFilter(SolverFilter, BeamFilter):
             backend=options.get("backend", "fused"),
             progress=lambda fraction, _: self._progress(CORRECTED * fraction, "corrections"),
         )
-        self._warn(scan.warnings)
+        volume, grid = self._volume("InputVolume")
+        volume, conversions = attenuation_for(scan, volume, grid, "input volume")
+        self._warn([*scan.warnings, *conversions])
         options |= {"corrections": "none", "progress": progress}
-        self._findings["motion"] = estimate_motion(scan, *self._volume("InputVolume"), **options)
+        self._findings["motion"] = estimate_motion(scan, volume, grid, **options)
         projections, weights = on_whole_panel(scan, measured.geometry)
-        return (projections - self._projected(self.GetMotion(), ESTIMATED)) * (weights > 0)
+        return (projections - self._projected(volume, grid, self.GetMotion(), ESTIMATED)) * (weights > 0)

@@ -2,9 +2,8 @@
 
 from math import prod
 
-import psutil
-
 from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.core.memory import memory_limit
 
 # Chosen far above any scan or table that is expected, so that only a damaged or a wrong file meets them.
 MAX_FRAMES = 100_000
@@ -19,6 +18,6 @@ def check_size(shape: tuple[int, ...], bytes_each: int = 4) -> None:
         raise InputError(f"a size of {size} is empty")
     if shape[0] > MAX_FRAMES or max(shape[1:]) > MAX_SIDE:
         raise InputError(f"a size of {size} is beyond the limit of {MAX_SIDE} x {MAX_SIDE} x {MAX_FRAMES}")
-    needed, memory = prod(shape) * bytes_each / 2**30, psutil.virtual_memory().total / 2**30
+    needed, memory = prod(shape) * bytes_each / 2**30, memory_limit() / 2**30
     if needed > memory:
         raise InputError(f"{size} values need {needed:.1f} GiB, but this machine has {memory:.1f} GiB of memory")

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from math import prod
 from typing import NamedTuple
 
-import psutil
-
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.memory import memory_limit
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.corrections.choice import OF_THE_BEAM
 from rtk_dynamic.corrections.estimate import FIRST, RENEWAL, photon_fraction
@@ -74,11 +73,11 @@ def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:
 
 
 def check_memory(needed: int, grid: Grid) -> None:
-    total = psutil.virtual_memory().total
+    total = memory_limit()
     if needed > total:
         raise InputError(
             f"a grid of {' × '.join(map(str, grid.size))} voxels of {min(grid.spacing):g} mm needs about "
-            f"{needed / 2**30:,.0f} GiB of memory, but this machine has {total / 2**30:.0f} GiB; "
+            f"{needed / 2**30:,.1f} GiB of memory, but this machine or container has {total / 2**30:.1f} GiB; "
             "choose a larger spacing"
         )
 

@@ -1,5 +1,6 @@
 """What a volume and a motion leave unexplained in the projections."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.projectors.interface import Projector
+from rtk_dynamic.reconstruction.units import attenuation_for
 
 VIEWS_AT_ONCE = 64
 
@@ -32,7 +34,7 @@ def residuals(
 
     Args:
         scan: The projections p and their geometry. Nothing is corrected.
-        volume: The reference volume f, as attenuation per mm.
+        volume: The reference volume f, as attenuation per mm. Hounsfield units are converted, with a warning.
         grid: Where its voxels lie.
         motion: The DVF u of each frame. By default nothing moves.
         backend: As in `reconstruct`.
@@ -52,6 +54,9 @@ def residuals(
         raise InputError(f"the motion has {len(motion)} frames, but the scan {len(scan)}")
     values = frozen(volume, "volume", grid.shape, np.float32)
     with using_threads(threads):
+        values, conversions = attenuation_for(scan, values, grid, "volume")
+        for conversion in conversions:
+            warnings.warn(conversion, stacklevel=2)
         projector = backend_named(backend)(scan.geometry, grid)
         return np.concatenate(list(in_batches(projector, scan.projections, values, motion)))
 

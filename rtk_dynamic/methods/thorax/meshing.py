@@ -9,6 +9,7 @@ from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, covering, resample
 from rtk_dynamic.motion.bases.tetrahedra import Mesh, volumes
+from rtk_dynamic.reconstruction.units import attenuation_of
 
 from .lungs import segment_lungs
 
@@ -22,7 +23,7 @@ def lung_mesh(volume: ArrayLike, grid: Grid, *, nodes: int = 600, axis: int = 2)
     """A tetrahedral mesh of the lungs in a volume.
 
     Args:
-        volume: Attenuation per mm, [z, y, x].
+        volume: Attenuation per mm or Hounsfield units, [z, y, x].
         grid: The volume's grid.
         nodes: About how many nodes the mesh has; at least 8.
         axis: The axis that runs from head to foot: 2 (z) in the patient's axes, and 1 (y) in RTK's.
@@ -31,7 +32,7 @@ def lung_mesh(volume: ArrayLike, grid: Grid, *, nodes: int = 600, axis: int = 2)
         Evenly spread nodes in the grid's coordinates, with the outer ones on the lungs' surface.
 
     Raises:
-        InputError: If the volume shows no lungs.
+        InputError: If the volume shows no lungs, or is a label map.
 
     Examples:
         >>> mesh = rtk_dynamic.lung_mesh(result.volume, result.grid, nodes=100, axis=1)
@@ -41,7 +42,8 @@ def lung_mesh(volume: ArrayLike, grid: Grid, *, nodes: int = 600, axis: int = 2)
     if axis not in (0, 1, 2):
         raise InputError(f"axis must be 0, 1 or 2, not {axis!r}")
     coarse = covering(grid.bounds, np.maximum(np.ptp(grid.bounds, axis=0).max() / SEGMENTING_VOXELS, grid.spacing))
-    lungs = segment_lungs(resample(frozen(volume, "volume", grid.shape, np.float32), grid, coarse), coarse, axis)
+    attenuation, _ = attenuation_of(frozen(volume, "volume", grid.shape, np.float32), "volume")
+    lungs = segment_lungs(resample(attenuation, grid, coarse), coarse, axis)
     if not lungs.any():
         raise InputError("no lungs were found in the volume")
     return mesh_mask(lungs, coarse, nodes)

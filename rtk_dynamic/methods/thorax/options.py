@@ -75,7 +75,7 @@ class ThoraxOptions(Options):
     ] = "filtered"
     reference: Annotated[
         "tuple[Array, Grid] | None",
-        Image("a known volume of attenuation per mm; only its motion is sought", argument="volume"),
+        Image("a known volume, per mm or in HU; only its motion is sought", argument="volume"),
     ] = None
     total_variation: Annotated[
         float | None,
