@@ -39,15 +39,20 @@ class Warp:
         def slab(first: int) -> Array:
             count = min(SLICES_AT_ONCE, target.size[2] - first)
             part = Grid((*target.size[:2], count), target.spacing, (*target.origin[:2], target.coordinates(2)[first]))
-            points = part.points() + np.moveaxis(resample(field, motion.control_grid, part), 0, -1)
-            index = np.moveaxis(grid.index(points).clip(0, np.subtract(grid.size, 1)), -1, 0)[::-1]
-            values = ndimage.map_coordinates(spline, index, np.float32, 3, "mirror", prefilter=False)
+            values = self._displaced(spline, part, resample(field, motion.control_grid, part))
             values = values.clip(*self._limits)
             if motion.tissue:
                 values *= 1 + resample(compression, motion.control_grid, part) * lung_fraction(values, motion.tissue)
             return values
 
         return np.concatenate(in_parallel(slab, range(0, target.size[2], SLICES_AT_ONCE)))
+
+    def _displaced(self, spline: Array, part: Grid, field: Array) -> Array:
+        """f at the points of `part`, each displaced by a field [xyz, z, y, x] in mm."""
+        index = self._grid.index(part.points() + np.moveaxis(field, 0, -1)).clip(0, np.subtract(self._grid.size, 1))
+        return ndimage.map_coordinates(
+            spline, np.moveaxis(index, -1, 0)[::-1], np.float32, 3, "mirror", prefilter=False
+        )
 
 
 def warp(volume: Array, grid: Grid, motion: Motion, frame: int) -> Array:

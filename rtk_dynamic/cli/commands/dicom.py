@@ -1,11 +1,9 @@
-"""Write a result as DICOM CT series, in Hounsfield units.
+"""Write a result as DICOM: CT series in Hounsfield units, registrations and contours.
 
-Without --frame, --phases or --static, the series is the sharp volume in its reference state.
+Without a flag that chooses another, the series is the sharp volume in its reference state.
 """
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,8 +13,7 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.io.privacy import naming
 
 if TYPE_CHECKING:
-    from rtk_dynamic.core.arrays import Array
-    from rtk_dynamic.pipeline.result import Result
+    from rtk_dynamic.io.dicom.export import Export
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,6 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     which.add_argument("--frame", type=int, metavar="K", help="the volume as it was at one frame")
     which.add_argument("--phases", type=int, nargs="?", const=10, metavar="N", help="the mean breath (default: 10)")
     which.add_argument("--static", action="store_true", help="the volume without motion correction")
+    which.add_argument("--mid-position", action="store_true", help="the volume in its time-weighted mean state")
+    text = "the mid-position, the phases with their deformable registrations, their average and their MIP"
+    which.add_argument("--planning", type=int, nargs="?", const=10, metavar="N", help=text)
     add_water_flag(parser)
     parser.add_argument("--patient-name", default="", metavar="FAMILY^GIVEN", help="(default: Anonymous)")
     parser.add_argument("--patient-id", default="", metavar="ID", help="(default: a code for this result)")
@@ -33,51 +33,38 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     require_extra("pydicom", "dicom")
-    from rtk_dynamic.analysis.hounsfield import hounsfield
+    from rtk_dynamic.core.threads import using_threads
     from rtk_dynamic.io.atomic import whole_folder
-    from rtk_dynamic.io.dicom.series import Study, write_series
-    from rtk_dynamic.io.results.folder import MOTION, entries_of, read_result
-    from rtk_dynamic.io.scanners.labels import digest
+    from rtk_dynamic.io.dicom.export import Export
+    from rtk_dynamic.io.dicom.study import Patient, study_of
+    from rtk_dynamic.io.results.folder import entries_of, read_result
 
     with naming(options.output):
         if entries_of(options.output):
             raise InputError("is not empty; choose a new folder, so that series do not mix")
     result = read_result(options.result)
+    patient = Patient(options.patient_name, options.patient_id)
     with naming(options.result):
-        if result.frame_of_reference != "lps":
-            raise InputError(
-                "is in RTK's axes, but DICOM needs the patient's; reconstruct with --frame-of-reference lps"
-            )
-    made = datetime.fromtimestamp((options.result / MOTION).stat().st_mtime)
-    position = result.metrics.get("scan", {}).get("patient_position") or ""
-    study = Study(digest(result.static), made, position, options.patient_name, options.patient_id)
+        study = study_of(result, patient)
     water, source = water_value(options.water, result)
     note = f"Cone-beam CT reconstructed by rtk-dynamic; 0 HU is {water:.5f} per mm, {source}"
     warn(result.metrics.get("warnings", []))
 
     options.output.parent.mkdir(parents=True, exist_ok=True)
-    with whole_folder(options.output, True) as draft:
-        for number, description, volume in chosen_series(result, options):
-            folder = draft if options.phases is None else draft / description.rstrip("%").replace(" ", "-").lower()
-            folder.mkdir(exist_ok=True)
-            units = hounsfield(volume, water)
-            write_series(folder, units, result.grid, study, number=number, description=description, derivation=note)
+    with using_threads(None), whole_folder(options.output, True) as draft:
+        write_chosen(Export(result, study, water, note), draft, options)
 
 
-def chosen_series(result: "Result", options: Namespace) -> Iterator[tuple[int, str, "Array"]]:
-    """The number, description and volume of each series. Numbers differ between all that one result can give."""
-    from rtk_dynamic.analysis.phases import mean_breath
-    from rtk_dynamic.motion.warp import Warp
-
-    if options.phases is not None:
-        breath = mean_breath(result.motion, options.phases, long_axis=2, times=result.times)
-        volume = Warp(result.volume, result.grid)
-        for phase in range(options.phases):
-            percent = 100 * phase // options.phases
-            yield 100 + percent, f"Phase {percent:02d}%", volume.at(breath, phase)
+def write_chosen(export: "Export", folder: Path, options: Namespace) -> None:
+    if options.planning is not None:
+        export.planning(folder, options.planning)
+    elif options.phases is not None:
+        export.phases(folder, options.phases)
     elif options.frame is not None:
-        yield 1000 + options.frame, f"Frame {options.frame}", result.frame(options.frame)
+        export.frame(folder, options.frame)
+    elif options.mid_position:
+        export.mid_position(folder)
     elif options.static:
-        yield 2, "Without motion correction", result.static
+        export.static(folder)
     else:
-        yield 1, "Reference state", result.volume
+        export.reference(folder)

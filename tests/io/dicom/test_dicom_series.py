@@ -4,6 +4,7 @@ import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
+from dicom_files import gdcm
 from made_results import contents, refusal, thorax_result, with_corrections
 
 from rtk_dynamic import write_result
@@ -17,10 +18,6 @@ EXPORT = ["dicom", "result", "-o", "series"]
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_result(thorax_result(), "result")
-
-
-def gdcm(folder):
-    return sitk.ReadImage(sitk.ImageSeriesReader.GetGDCMSeriesFileNames(str(folder)))
 
 
 def test_a_frame_loads_in_place_in_gdcm():
@@ -72,6 +69,7 @@ def test_the_patient_is_named_only_on_request():
     [
         ({"frame_of_reference": "rtk"}, [], "--frame-of-reference lps"),
         ({"motion": still(100)}, ["--phases"], "no whole breath"),
+        ({"motion": still(100)}, ["--planning"], "no whole breath"),
         ({}, ["--phases", "0"], "from 1 to 100"),
         ({}, ["--frame", "100"], "no frame 100"),
         ({}, ["--patient-id", "a\\b"], "backslash"),
