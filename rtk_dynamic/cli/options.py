@@ -50,7 +50,10 @@ READING: Flags = {
     "kv": flag("KV", "the tube voltage; a stack is then corrected in full (default: from the export)", float),
     "kv_filter": flag("none|bow-tie", "the filter in the beam, or F0 or F1 (default: from the export, or fitted)"),
     "anti_scatter_grid": switch("the panel has an anti-scatter grid"),
-    "patient_position": flag("HFS|HFP|FFS|FFP", "head or feet first, supine or prone (default: HFS)", str.upper),
+    "patient_position": flag(
+        "HFS|HFP|FFS|FFP", "head or feet first, supine or prone (default: from the export, or HFS)", str.upper
+    ),
+    "scanner_axes": flag("elekta|varian|iec", "whose axes --geometry is in (default: unknown)", str.lower),
     "frame_of_reference": flag("lps|rtk", "the axes of the result (default: lps for an export, else rtk)", str.lower),
 }
 

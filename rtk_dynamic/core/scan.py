@@ -10,6 +10,7 @@ from .arrays import Array, frozen
 from .beam import Beam
 from .errors import InputError
 from .geometry import Geometry
+from .orientation import checked_patient_axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class Scan:
         geometry: One view for each projection.
         times: The time of each frame in seconds, where known.
         frame_of_reference: The geometry's axes: "lps" for the patient's, "rtk" for RTK's fixed ones.
+        patient_axes: Three rows [xyz]: where the patient's left, posterior and superior point in the geometry's axes,
+            or None if that is unknown. In "lps" it is always the identity.
         warnings: What was suspect or dropped in reading.
         facts: Metadata: what was understood of the files, as plain JSON values without patient details.
         beam: If given, the scan is as the scanner measured it, and is corrected by default.
@@ -38,6 +41,7 @@ class Scan:
     _: KW_ONLY
     times: Array | None = None
     frame_of_reference: str = "rtk"
+    patient_axes: Array | None = None
     warnings: tuple[str, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
     beam: Beam | None = None
@@ -61,6 +65,7 @@ class Scan:
             object.__setattr__(self, "weights", weights)
         if self.frame_of_reference not in ("lps", "rtk"):
             raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {self.frame_of_reference!r}")
+        object.__setattr__(self, "patient_axes", checked_patient_axes(self.patient_axes, self.frame_of_reference))
 
     def __len__(self) -> int:
         return len(self.projections)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.orientation import checked_patient_axes
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.uncertainty import Uncertainty, checked_uncertainty, deviation_map, track_deviations
 from rtk_dynamic.motion.warp import warp
@@ -24,6 +25,7 @@ class Result:
         motion: What takes each frame to the reference state.
         times: The frames' times in seconds, where known.
         frame_of_reference: The axes: "lps" or "rtk", as in the scan.
+        patient_axes: Three rows [xyz]: where the patient's left, posterior and superior point, as in the scan.
         metrics: Plain JSON values: residuals, sharpness, convergence, warnings, settings and versions.
         uncertainty: What `track_uncertainty` and `uncertainty_map` draw on, or None if the result has none.
 
@@ -39,12 +41,14 @@ class Result:
     _: KW_ONLY
     times: Array | None = None
     frame_of_reference: str = "rtk"
+    patient_axes: Array | None = None
     metrics: dict[str, Any] = field(default_factory=dict)
     uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
         for name in ("volume", "static"):
             object.__setattr__(self, name, frozen(getattr(self, name), name, self.grid.shape, np.float32))
+        object.__setattr__(self, "patient_axes", checked_patient_axes(self.patient_axes, self.frame_of_reference))
 
     def frame(self, frame: int) -> Array:
         """The volume as it was at one frame, [z, y, x] on `grid`.

@@ -21,6 +21,7 @@ from .loop import prepare, run_levels
 from .residuals import in_batches
 from .result import Result
 from .schedule import Schedule, Stage
+from .upright import orientation_warnings
 
 WORSE = 1.05  # times the static residual; chosen, to allow for the blur of interpolating a moved volume
 
@@ -63,16 +64,19 @@ def run_schedule(
     }
     uncertainty = _uncertainty(schedule, scan, backend, moving)
     progress.finish()
-    return Result(
+    result = Result(
         grid,
         volumes["after"],
         volumes["before"],
         moving.motion,
         times=scan.times,
         frame_of_reference=scan.frame_of_reference,
+        patient_axes=scan.patient_axes,
         metrics=metrics,
         uncertainty=uncertainty,
     )
+    result.metrics["warnings"] += orientation_warnings(result)
+    return result
 
 
 def _warnings(residual: dict[str, float], jacobian: float) -> list[str]:

@@ -9,6 +9,12 @@ from rtk_dynamic.core.geometry import Geometry, transformed
 
 UID = "1.3.46.423632.7.20240131.5"
 PATIENT = {"FirstName": "Quirina", "LastName": "Müllerová", "ID": "QM907311", "DOB": "19470523"}
+CT = {"reference_uid": "1.2.826.0.1.77.1", "study_uid": "1.2.826.0.1.77.2", "series_uid": "1.2.826.0.1.77.3"}
+CT["frame_of_reference_uid"] = "1.2.826.0.1.77.4"
+ALIGNMENTS = {
+    "HF": [0, 0, -1, 0, 0, 1, 0, 0, 1, 0, 0, 0, 1.5, -2.25, 3, 1],
+    "FF": [0, 0, 1, 0, 0, 1, 0, 0, -1, 0, 0, 0, 1.5, -2.25, 3, 1],
+}
 PANEL_MM, BORDER = 409.6, 4
 
 
@@ -27,9 +33,23 @@ def xvi_geometry(angles, pixels, u_centre=0.0, v_centre=0.0):
 
 
 def write_xvi(
-    folder, line_integrals, angles, *, u_centre=0.0, v_centre=0.0, i0=60000, ini=True, frame_ms=182, uid=UID, kv=120
+    folder,
+    line_integrals,
+    angles,
+    *,
+    u_centre=0.0,
+    v_centre=0.0,
+    i0=60000,
+    ini=True,
+    frame_ms=182,
+    uid=UID,
+    kv=120,
+    position="HFS",
 ):
-    """Write line integrals [frame, row, column] of the whole square panel; readers drop 4 pixels at each border."""
+    """Write line integrals [frame, row, column] of the whole square panel; readers drop 4 pixels at each border.
+
+    The INI file and a planning CT state the `position`, unless it is None. It does not turn the patient.
+    """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     count, rows, columns = np.shape(line_integrals)
@@ -48,16 +68,36 @@ def write_xvi(
         f"<DicomUID>{uid}</DicomUID></Image>\n<Frames>\n{frames}</Frames>\n</ProjectionSet>\n",
         encoding="utf-8",
     )
+    if ini and position:
+        write_planning_ct(folder, position)
     if ini:
+        alignment = " ".join(f"{x:.6f}" for x in ALIGNMENTS[position[:2]]) if position else ""
         (folder / "Reconstruction").mkdir(exist_ok=True)
         (folder / "Reconstruction" / f"{uid}.INI.XVI").write_text(
             f"[IDENTIFICATION]\nPatientID={PATIENT['ID']}\nLastName={PATIENT['LastName']}\n"
-            "[RECONSTRUCTION]\nKVFilter=F1\nTubeMA=20\nTubeKVLength=16\n"
+            f"ReferenceUID={CT['reference_uid']}\n[ALIGNMENT]\nOnlineToRefTransformUnMatched={alignment}\n"
+            "[RECONSTRUCTION]\nAcquisitionDate=31.01.2024\nAcquisitionTime=09:05:07.250\nKVFilter=F1\nTubeMA=20\nTubeKVLength=16\n"
             f"FloodImageFilterNorm={i0 / 2}\nFloodImageFilterMA=16\nFloodImageFilterMS=10\n"
             "FloodImageOpenNorm=11111\nFloodImageOpenMA=10\nFloodImageOpenMS=10\n",
             encoding="utf-8",
         )
     return folder
+
+
+def write_planning_ct(folder, position):
+    """The header of one slice, as bare DICOM with implicit value representations, in CT_SET below `folder`."""
+    elements = {
+        (0x08, 0x60): "CT",
+        (0x10, 0x20): PATIENT["ID"],
+        (0x18, 0x5100): position,
+        (0x20, 0x0D): CT["study_uid"],
+        (0x20, 0x0E): CT["series_uid"],
+        (0x20, 0x52): CT["frame_of_reference_uid"],
+    }
+    padded = {tag: text.encode() + b" " * (len(text) % 2) for tag, text in elements.items()}
+    path = Path(folder) / "CT_SET" / CT["reference_uid"] / "CT_IMAGE_1.DCM"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(b"".join(struct.pack("<HHI", *tag, len(data)) + data for tag, data in padded.items()))
 
 
 def his_path(folder, seq, uid=UID):

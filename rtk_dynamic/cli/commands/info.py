@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from rtk_dynamic.core.beam import Beam
 
 
+PRIVATE = ("acquired", "planning_ct")  # facts that lead to the patient: only their presence is shown
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scan", type=Path, metavar="SCAN", help="a scanner's export, or projections with --geometry")
     add_scan_flags(parser)
@@ -29,8 +32,9 @@ def run(options: Namespace) -> None:
     facts = {"frames": len(scan), "pixels": f"{columns} x {rows}", "frame_of_reference": scan.frame_of_reference}
     if options.geometry is None:
         facts["name_in_a_batch"] = scan_label(find_scans(scan_path(options))[0])
+    facts |= {name: "stated" if name in PRIVATE else fact for name, fact in scan.facts.items()}
     # Shown before the plan is made, since that may refuse the settings.
-    print_rows([*metadata_rows(facts | dict(scan.facts)), *beam_rows(scan.beam)])
+    print_rows([*metadata_rows(facts), *beam_rows(scan.beam)])
     warn(scan.warnings)
 
     planned = plan(scan, **settings)

@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from rtk_dynamic.analysis.hounsfield import hounsfield
-from rtk_dynamic.analysis.phases import breathing_amplitude, frame_phases, mean_breath
+from rtk_dynamic.analysis.phases import breathing_amplitude, frame_phases, head_direction, mean_breath
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
-from rtk_dynamic.core.orientation import LONG_AXIS
 from rtk_dynamic.io.atomic import whole_folder
 from rtk_dynamic.io.images.sequences import Index, write_sequence
 from rtk_dynamic.io.tables.writing import write_table
@@ -49,10 +48,10 @@ def at_frames(result: Result, frames: Sequence[int]) -> States:
 
 
 def at_phases(result: Result, count: int) -> States:
-    axis = LONG_AXIS[result.frame_of_reference]
-    breath = mean_breath(result.motion, count, axis, result.times)
+    head = head_direction(result)
+    breath = mean_breath(result.motion, count, head, result.times)
     index = Index("phase", "%", [100 * phase / count for phase in range(count)])
-    return States(breath, index, frame_phases(result.motion, axis, result.times))
+    return States(breath, index, frame_phases(result.motion, head, result.times))
 
 
 def default_states(result: Result) -> States:
@@ -99,7 +98,7 @@ def write_export(
 def _write_signal(path: Path, result: Result, states: States) -> None:
     columns = {
         "time_s": result.times,
-        "signal": breathing_amplitude(result.motion, LONG_AXIS[result.frame_of_reference]),
+        "signal": breathing_amplitude(result.motion, head_direction(result)),
         "phase": states.phases if states.index.name == "phase" else None,
     }
     known = {name: values for name, values in columns.items() if values is not None}

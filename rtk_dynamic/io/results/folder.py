@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.core.orientation import SCANNER_AXES, rtk_to_lps
 from rtk_dynamic.io.atomic import check_output, whole_folder
 from rtk_dynamic.io.images.files import read_image, write_image
 from rtk_dynamic.io.privacy import PathLike, file_error, naming
@@ -46,7 +48,8 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
         if result.uncertainty is not None:
             write_uncertainty(draft / UNCERTAINTY, result.uncertainty)
         write_amplitudes(draft / AMPLITUDES, result.motion, result.times)
-        text = json.dumps({"format_version": VERSION} | plain(result.metrics), indent=2, allow_nan=False)
+        axes = {"patient_axes": result.patient_axes} if result.frame_of_reference == "rtk" else {}
+        text = json.dumps(plain({"format_version": VERSION} | result.metrics | axes), indent=2, allow_nan=False)
         (draft / METRICS).write_text(text + "\n", encoding="utf-8")
 
 
@@ -67,6 +70,7 @@ def read_result(folder: PathLike) -> Result:
     folder = Path(folder)
     motion, frame_of_reference, times = read_result_motion(folder)
     metrics = read_metrics(folder)
+    patient_axes = metrics.pop("patient_axes") if "patient_axes" in metrics else _implied_axes(metrics)
     (volume, grid), (static, static_grid) = read_image(folder / VOLUME), read_image(folder / STATIC)
     uncertainty = read_uncertainty(folder / UNCERTAINTY)
     with naming(folder):
@@ -79,9 +83,17 @@ def read_result(folder: PathLike) -> Result:
             motion,
             times=times,
             frame_of_reference=frame_of_reference,
+            patient_axes=patient_axes,
             metrics=metrics,
             uncertainty=uncertainty,
         )
+
+
+def _implied_axes(metrics: dict[str, Any]) -> Array | None:
+    """The first release stored no axes, and in RTK's no position. It did store the kind of scan."""
+    facts = metrics.get("scan")
+    is_xvi = isinstance(facts, dict) and facts.get("kind") == "Elekta XVI"
+    return rtk_to_lps("HFS", SCANNER_AXES["elekta"]) if is_xvi else None
 
 
 def read_result_motion(folder: Path) -> StoredMotion:

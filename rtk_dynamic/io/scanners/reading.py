@@ -8,17 +8,24 @@ from typing import Any
 
 from rtk_dynamic.core.beam import Beam
 from rtk_dynamic.core.errors import InputError
-from rtk_dynamic.core.geometry import transformed
-from rtk_dynamic.core.orientation import IEC_AXES, PATIENT_POSITIONS, rtk_to_lps
+from rtk_dynamic.core.orientation import PATIENT_POSITIONS, SCANNER_AXES
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.io.privacy import PathLike, naming
 
 from .clipping import measured_by
 from .interface import ReadOptions, Scanner
+from .patient_axes import with_patient_axes
 from .registry import none_recognised, scan_named_by, scanner_of, scanners
 from .rtk.projections import OPTIONS
 
 BOW_TIES = {"none": False, "f0": False, "bow-tie": True, "f1": True}  # the values of kv_filter
+
+
+class _Fallback(str):
+    """A default that can be told from the same text when a caller gives it."""
+
+
+_UNLESS_STATED = _Fallback("HFS")
 
 
 def read_scan(
@@ -30,7 +37,8 @@ def read_scan(
     kv: float | None = None,
     kv_filter: str | None = None,
     anti_scatter_grid: bool | None = None,
-    patient_position: str = "HFS",
+    patient_position: str = _UNLESS_STATED,
+    scanner_axes: str | None = None,
     frame_of_reference: str | None = None,
     **rtk_options: Any,
 ) -> Scan:
@@ -45,7 +53,9 @@ def read_scan(
             overrides what an export says, as do the next two.
         kv_filter: "none" or "bow-tie", or their other names "F0" and "F1".
         anti_scatter_grid: Whether the panel has one.
-        patient_position: "HFS", "HFP", "FFS" or "FFP": head or feet first, supine or prone.
+        patient_position: "HFS", "HFP", "FFS" or "FFP": head or feet first, supine or prone. If it is left out, the
+            export's holds, and "HFS" only if that states none.
+        scanner_axes: Whose axes `geometry` is in: "elekta" or "varian" if RTK's tools made it of their files, or "iec".
         frame_of_reference: "lps" for the patient's axes, or "rtk" for RTK's fixed ones. The default is "lps" for an
             export whose axes are known, and "rtk" with `geometry`.
         **rtk_options: For RTK's ProjectionsReader, under the names of RTK's flags, such as `regexp` and `binning`.
@@ -59,10 +69,13 @@ def read_scan(
         (48, 32, 40)
         >>> rtk_dynamic.read_scan("xvi_export", patient_position="FFS")  # doctest: +SKIP
     """
-    position = patient_position.upper()
+    position = None if patient_position is _UNLESS_STATED else patient_position.upper()
+    maker = scanner_axes.lower() if scanner_axes else None
     wanted_axes = frame_of_reference.lower() if frame_of_reference else None
-    if position not in PATIENT_POSITIONS:
+    if position not in (*PATIENT_POSITIONS, None):
         raise InputError(f"patient_position must be one of {', '.join(PATIENT_POSITIONS)}, not {patient_position!r}")
+    if maker not in (*SCANNER_AXES, None):
+        raise InputError(f"scanner_axes must be one of {', '.join(SCANNER_AXES)}, not {scanner_axes!r}")
     if wanted_axes not in ("lps", "rtk", None):
         raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {frame_of_reference!r}")
     if i0 is not None and not 0 <= i0 < math.inf:
@@ -83,12 +96,9 @@ def read_scan(
         with naming(source):
             scan = scanner.read(source, options)
         scan = _with_stated_beam(scan, stated)
-    if wanted_axes == "lps" or (wanted_axes is None and scanner.axes and geometry is None):
-        return _in_patient_axes(scan, scanner, position)
-    if position != "HFS":
-        warning = f"the patient position {position} has no effect in RTK's axes; see --frame-of-reference"
-        return replace(scan, warnings=(*scan.warnings, warning))
-    return scan
+        axes = SCANNER_AXES[maker] if maker else scanner.axes
+        in_lps = wanted_axes == "lps" or (wanted_axes is None and scanner.axes is not None and geometry is None)
+        return with_patient_axes(scan, axes, position, in_lps)
 
 
 def find_scans(root: PathLike) -> list[Path]:
@@ -177,17 +187,3 @@ def _with_stated_beam(scan: Scan, stated: dict[str, Any]) -> Scan:
     if any(stated.values()):
         raise InputError("holds line integrals, which are not corrected unless --kv says that they are as measured")
     return scan
-
-
-def _in_patient_axes(scan: Scan, scanner: Scanner, position: str) -> Scan:
-    axes, warnings = scanner.axes, list(scan.warnings)
-    if axes is None:
-        axes = IEC_AXES
-        warnings.append("the geometry was taken to follow IEC 61217, which not all scanners do: check left and right")
-    return replace(
-        scan,
-        geometry=transformed(scan.geometry, rtk_to_lps(position, axes)),
-        frame_of_reference="lps",
-        warnings=tuple(warnings),
-        facts={**scan.facts, "patient_position": position, "scanner_axes": list(axes)},
-    )

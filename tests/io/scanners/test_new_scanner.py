@@ -94,7 +94,8 @@ def test_unknown_axes_stay_rtks(archive, name):
 @pytest.mark.parametrize("name", ["b", "b/Toy.txt"])
 def test_known_axes_become_the_patients(archive, name):
     scan = read_scan(archive / name)
-    assert (scan.frame_of_reference, scan.warnings) == ("lps", ())
+    assert scan.frame_of_reference == "lps" and "head first supine is assumed" in scan.warnings[0]
+    assert read_scan(archive / name, patient_position="HFS").warnings == ()
     np.testing.assert_allclose(scan.geometry.source[[0, 6]], [[0, 1000, 0], [1000, 0, 0]], atol=1e-9)
     np.testing.assert_allclose(scan.geometry.row_step[0], [0, 0, -20])
 

@@ -90,7 +90,8 @@ def test_patient_positions(tmp_path, position, towards_source, down_the_rows):
 def test_rtk_axes(tmp_path):
     scan = read_scan(write_xvi(tmp_path, blobs(2), [0, 90]), frame_of_reference="rtk", patient_position="FFS")
     np.testing.assert_allclose(scan.geometry.source, [[0, 0, 1000], [1000, 0, 0]], atol=1e-9)
-    assert scan.frame_of_reference == "rtk" and "no effect" in scan.warnings[0]
+    assert scan.frame_of_reference == "rtk"
+    np.testing.assert_array_equal(scan.patient_axes, [[0, 0, -1], [1, 0, 0], [0, 1, 0]])
 
 
 @pytest.mark.parametrize("offset", [0, 115, -115, 190, -190])
@@ -266,7 +267,8 @@ def test_i0_is_estimated_without_a_usable_ini(folder, clean, pattern, replacemen
 
 
 def test_ini_as_people_save_it(folder, clean):
-    edit(folder, r"^(\w+)=(.*)", lambda m: f"  {m[1].lower()} = {m[2].replace('.', ',')} ; checked", name="*.XVI")
+    edit(folder, r"(?<![\d.])(\d+)\.(\d+)(?![\d.])", r"\1,\2", name="*.XVI")
+    edit(folder, r"^(\w+)=(.*)", lambda m: f"  {m[1].lower()} = {m[2]} ; checked", name="*.XVI")
     (folder / "Reconstruction" / "other.INI").write_text("[XVI]\nTubeMA=1\nnonsense\n")
     scan = read_scan(folder)
     assert_same(scan, clean)

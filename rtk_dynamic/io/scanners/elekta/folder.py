@@ -22,6 +22,7 @@ from .flood import choose_i0
 from .frames import Frame, FrameList
 from .his import PANEL_MM, read_his
 from .joining import Acquisition, acquisition
+from .patient_setup import setup_facts
 from .pixels import FULL_SCALE, NO_SIGNAL, SATURATED, Converter, line_integrals
 from .settings import Settings
 
@@ -63,10 +64,13 @@ def read_xvi(folder: Path, geometry_file: Path | None, i0: float | None) -> Scan
         projection[:] = convert(_stored(found, seq))
 
     times, time_warnings = _times(frames)
+    setup, setup_warnings = setup_facts(folder, settings)
+    found.warnings += setup_warnings
     facts = {
         "kind": "Elekta XVI",
         "geometry_from": "RTK geometry" if stated else found.listing.source.name,
         **found.listing.facts,
+        **setup,
         "i0": i0,
         "i0_from": i0_source,
         "acquired_frames": len(places),

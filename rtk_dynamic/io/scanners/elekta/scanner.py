@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from rtk_dynamic.core.orientation import SCANNER_AXES
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.io.scanners.interface import ReadOptions, Scanner
 from rtk_dynamic.io.scanners.rtk.projections import OPTIONS
@@ -18,9 +19,7 @@ _FRAME_LIST = "_frames.xml"
 class Xvi(Scanner):
     name = "XVI"
     files = "_Frames.xml and .his files"
-    # Elekta's angle is the treatment head's and its rows run from head to foot, which turns and mirrors the axes of
-    # IEC 61217. Inferred from the matrix in RTK's rtkfdk example and from the COBRA challenge's preprocessing.
-    axes = ("posterior", "inferior", "left")
+    axes = SCANNER_AXES["elekta"]
     accepts = ("geometry", "i0", *OPTIONS)
     index_files = (_FRAME_LIST,)
 
