@@ -7,12 +7,15 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.io.privacy import private_path
 
 from .console import EXPECTED, explain, progress_bar, say
+
+if TYPE_CHECKING:
+    from distributed import Future
 
 DIED = "its process died, perhaps for lack of memory"
 
@@ -77,8 +80,12 @@ def run_here(jobs: list[Namespace]) -> Iterator[tuple[Namespace, Outcome]]:
 
 
 def run_on_cluster(jobs: list[Namespace], address: str) -> Iterator[tuple[Namespace, Outcome]]:
-    """One task a scan. The scheduler gives the scan of a lost worker to another, which finds its checkpoint."""
-    from distributed import Client, KilledWorker, as_completed
+    """One task a scan. The scheduler gives the scan of a lost worker to another, which finds its checkpoint.
+
+    It blames a worker's death on all of that worker's tasks, even those that wait, and after a few deaths it gives them
+    up together. So each of those gets a last attempt on its own, once the others are done.
+    """
+    from distributed import Client, as_completed
 
     try:
         client = Client(address, timeout=15, set_as_default=False)
@@ -87,16 +94,48 @@ def run_on_cluster(jobs: list[Namespace], address: str) -> Iterator[tuple[Namesp
     with client:
         if not client.nthreads():
             say("the scheduler has no workers yet; waiting for one")
-        # Keys show in the cluster's logs and dashboard, so they hold only the neutral name.
-        tasks = {client.submit(attempt, job, key=f"{job.output.name}-{uuid.uuid4().hex}"): job for job in jobs}
+        tasks, suspects = {client.submit(attempt, job, key=_key(job)): job for job in jobs}, []
         for task in as_completed(tasks, loop=client.loop):
             job = tasks.pop(task)
-            try:
-                outcome = task.result()
-            except KilledWorker:
-                outcome = Outcome("failed", error=DIED)
-            except Exception as error:
-                cause = without_folders(f"{type(error).__name__}: {explain(error)}", job)
-                outcome = Outcome("failed", error=f"the cluster could not run it ({cause})")
-            task.release()  # or the loss of its worker would have it run again
-            yield job, outcome
+            if outcome := _outcome(task, job):
+                yield job, outcome
+            else:
+                suspects.append(job)
+        for job in suspects:
+            key = _key(job)
+            outcome = _outcome(client.submit(_last_attempt, job, f"begun-{key}", key=key), job)
+            yield job, outcome or Outcome("failed", error=DIED)
+
+
+def _key(job: Namespace) -> str:
+    """Keys show in the cluster's logs and dashboard, so they hold only the neutral name."""
+    return f"{job.output.name}-{uuid.uuid4().hex}"
+
+
+def _outcome(task: "Future", job: Namespace) -> Outcome | None:
+    """It waits for the task. None says that the scheduler gave it up with the workers that died."""
+    from distributed import KilledWorker
+
+    try:
+        return task.result()
+    except KilledWorker:
+        return None
+    except Exception as error:
+        cause = without_folders(f"{type(error).__name__}: {explain(error)}", job)
+        return Outcome("failed", error=f"the cluster could not run it ({cause})")
+    finally:
+        task.release()  # or the loss of its worker would have it run again
+
+
+def _last_attempt(job: Namespace, mark: str) -> Outcome:
+    """The scheduler keeps the `mark`, so that a scan that kills this worker too is not run on further ones."""
+    from distributed import Event
+
+    begun = Event(mark)
+    try:
+        if begun.is_set():
+            return Outcome("failed", error=DIED)
+        begun.set()
+        return attempt(job)
+    finally:
+        begun.clear()
