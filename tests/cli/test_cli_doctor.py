@@ -1,16 +1,19 @@
 """`doctor` and the choice of a back end, on made-up installations of ITK's wheels."""
 
+import re
+import sys
 from base64 import urlsafe_b64encode
+from ctypes.util import find_library
 from hashlib import sha256
 from importlib.metadata import distributions
 
 import pytest
 
-from rtk_dynamic import InputError
+from rtk_dynamic import InputError, MotionForwardProjectionFilter
 from rtk_dynamic.cli.commands import doctor
 from rtk_dynamic.cli.main import main
 from rtk_dynamic.projectors.backends import backend_named
-from rtk_dynamic.projectors.rtk import installation
+from rtk_dynamic.projectors.rtk import devices, installation
 from rtk_dynamic.projectors.trial import trial
 
 INDEX = "itk/Configuration/RTKConfig.py"
@@ -18,9 +21,10 @@ INDEX = "itk/Configuration/RTKConfig.py"
 
 @pytest.fixture
 def install(tmp_path, monkeypatch):
-    """Writes what pip would, with no device present."""
+    """Writes what pip would, with CUDA's libraries but no device present."""
     monkeypatch.setattr(installation, "distributions", lambda: distributions(path=[str(tmp_path)]))
     monkeypatch.setattr(installation, "cuda_devices", lambda: 0)
+    monkeypatch.setattr(installation, "_loads", lambda library: True)
     (tmp_path / INDEX).parent.mkdir(parents=True)
 
     def wheel(name, version, *requirements):
@@ -80,6 +84,51 @@ def test_asking_for_cuda_without_it_says_what_is_missing(install, wheel, cause, 
         backend_named("rtk-cuda")
     status, rows, _ = report(capsys)
     assert status == 0 and cause in rows["back end rtk-cuda"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the libraries' names are known for Linux")
+@pytest.mark.parametrize(
+    ("missing", "remedy", "needless"),
+    [("libcufft.so.11", "CUDA 12 toolkit", "driver"), ("libcuda.so.1", "NVIDIA's driver", "toolkit")],
+)
+def test_the_cuda_wheel_without_its_libraries_is_broken_for_the_cpu_too(
+    install, missing, remedy, needless, monkeypatch, capsys
+):
+    monkeypatch.setattr(installation, "_loads", lambda library: library != missing)
+    install("itk-rtk-cuda124", "2.7.0")
+    status, rows, errors = report(capsys)
+    assert status == 1 and f"and {missing} cannot be loaded" in errors and remedy in errors and needless not in errors
+    assert rows["back end fused"] == "installed" and rows["back end rtk"].startswith("unavailable")
+    with pytest.raises(InputError, match=f"rtk cannot run: .*{missing}"):
+        backend_named("rtk")
+
+    class WithoutRtk:
+        def __getattr__(self, name):
+            raise ImportError(f"{missing}: cannot open shared object file")
+
+    process = MotionForwardProjectionFilter.New()
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="needs CUDA's own libraries even on the CPU"):
+        patch.setitem(sys.modules, "itk", WithoutRtk())
+        process.SetGeometry(None)
+
+
+def test_only_the_cuda_wheel_needs_those_libraries(install, monkeypatch, capsys):
+    monkeypatch.setattr(installation, "_loads", lambda library: False)
+    install("itk-rtk", "2.7.0")
+    assert report(capsys)[0] == 0
+
+
+def test_a_library_is_looked_for_as_the_loader_does():
+    assert installation._loads(find_library("m") or "kernel32") and not installation._loads("libnothing.so.12")
+
+
+def test_the_cuda_back_end_says_that_it_is_the_slower_one(install, monkeypatch, capsys):
+    install("itk-rtk-cuda124", "2.7.0")
+    monkeypatch.setattr(installation, "cuda_devices", lambda: 1)
+    monkeypatch.setattr(devices, "Cuda", devices.Cpu)
+    assert re.fullmatch("installed .*warps on the CPU.*slower than fused.", report(capsys)[1]["back end rtk-cuda"])
+    with pytest.warns(UserWarning, match="warps on the CPU.*slower than fused"):
+        backend_named("rtk-cuda")
 
 
 def test_the_check_runs_a_back_end_in_a_child_process(install, capsys):

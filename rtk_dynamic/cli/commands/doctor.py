@@ -1,6 +1,6 @@
-"""Show the versions, threads and back ends, and find a broken mix of wheels.
+"""Show the versions, threads and back ends, and find a broken mix of wheels or missing CUDA libraries.
 
-The exit status is 1 if something is broken. A missing GPU does not count.
+The exit status is 1 if something is broken. A missing GPU does not count, unless RTK cannot load without its driver.
 """
 
 import os
@@ -14,7 +14,7 @@ from rtk_dynamic import __version__
 from rtk_dynamic.cli.console import print_rows, say
 
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
-EXTRAS = ("pydicom", "meshio", "distributed", "slicer-core")
+EXTRAS = ("pydicom", "h5py", "meshio", "distributed", "slicer-core")
 SETTINGS = ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "CUDA_VISIBLE_DEVICES", "ITK_AUTOLOAD_PATH")
 
 
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from rtk_dynamic.core.threads import thread_count
-    from rtk_dynamic.projectors.rtk.installation import cuda_devices, itk_wheels, obstacle, wheel_problems
+    from rtk_dynamic.projectors.rtk.installation import WARPS_ON_CPU, cuda_devices, itk_wheels, obstacle, wheel_problems
 
     wheels = itk_wheels()
     problems = wheel_problems(wheels)
@@ -34,10 +34,15 @@ def run(options: Namespace) -> int:
     rows += [(name, os.environ[name]) for name in SETTINGS if os.environ.get(name)]
     for name, cause in {"fused": None, "rtk": obstacle(cuda=False), "rtk-cuda": obstacle(cuda=True)}.items():
         state = f"unavailable: {cause}" if cause else "installed"
+        if cause in problems:
+            state = "unavailable: see the error below"
         if options.check and not cause:
             failure = _failure(name)
             state = "fails" if failure else "works"
-            problems += [f"the back end {name} fails: {failure}"] * bool(failure)
+            if failure:
+                problems.append(f"the back end {name} fails: {failure}")
+        if name == "rtk-cuda":
+            state += f" ({WARPS_ON_CPU})"
         rows.append((f"back end {name}", state))
     print_rows(rows)
     for problem in problems:

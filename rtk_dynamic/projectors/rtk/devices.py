@@ -4,14 +4,7 @@ from typing import Any
 
 import itk
 
-from rtk_dynamic.core.errors import InputError
-
-
-def _load(name: str) -> Any:
-    try:
-        return getattr(itk, name)
-    except (AttributeError, ImportError, OSError) as error:
-        raise InputError(f"ITK cannot load {name} ({error}); run rtk-dynamic doctor") from None
+from .loading import itk_class
 
 
 def sharing_pixels(image: Any, kind: Any) -> Any:
@@ -33,13 +26,13 @@ class Cpu:
     takes_parallel_beams = True
 
     def __init__(self) -> None:
-        self.host_image = self.device_image = _load("Image")[itk.F, 3]
+        self.host_image = self.device_image = itk_class("Image")[itk.F, 3]
 
     def forward_filter(self, voxel: float) -> Any:
-        return _load("JosephForwardProjectionImageFilter")[self.device_image, self.device_image].New()
+        return itk_class("JosephForwardProjectionImageFilter")[self.device_image, self.device_image].New()
 
     def back_filter(self) -> Any:
-        return _load("BackProjectionImageFilter")[self.device_image, self.device_image].New()
+        return itk_class("BackProjectionImageFilter")[self.device_image, self.device_image].New()
 
     def upload(self, image: Any) -> Any:
         return sharing_pixels(image, self.device_image)
@@ -53,15 +46,15 @@ class Cuda(Cpu):
 
     def __init__(self) -> None:
         super().__init__()
-        self.device_image = _load("CudaImage")[itk.F, 3]
+        self.device_image = itk_class("CudaImage")[itk.F, 3]
 
     def forward_filter(self, voxel: float) -> Any:
-        projector = _load("CudaForwardProjectionImageFilter")[self.device_image].New()
+        projector = itk_class("CudaForwardProjectionImageFilter")[self.device_image].New()
         projector.SetStepSize(voxel / 2)  # by default it samples every millimetre, whatever the voxels
         return projector
 
     def back_filter(self) -> Any:
-        return _load("CudaBackProjectionImageFilter")[self.device_image].New()
+        return itk_class("CudaBackProjectionImageFilter")[self.device_image].New()
 
     def download(self, image: Any) -> Any:
         image.GetCudaDataManager().UpdateCPUBuffer()

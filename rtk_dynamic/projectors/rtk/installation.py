@@ -11,6 +11,11 @@ from pathlib import Path
 
 _RTK_WHEEL = re.compile(r"itk-rtk(-cuda\d+)?")
 _RTK_INDEX = "itk/Configuration/RTKConfig.py"  # every RTK wheel has this file, each with its own content
+# What RTK's Linux wheel for CUDA 12 is linked against and does not bring, as `readelf -d` lists it for version 2.7.0.
+_CUDA_12_TOOLKIT = ("libcudart.so.12", "libcufft.so.11", "libcublas.so.12", "libcublasLt.so.12")
+_DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+
+WARPS_ON_CPU = "it warps on the CPU, so with motion it will be slower than fused"
 
 
 def itk_wheels() -> dict[str, Distribution]:
@@ -45,13 +50,34 @@ def wheel_problems(wheels: dict[str, Distribution]) -> list[str]:
                 if found is None or not fnmatch(found.version, pin[2]):
                     state = "is missing" if found is None else f"is {found.version}"
                     problems.append(f'{name} needs {pin[1]} {pin[2]}, which {state}; run pip install "{requirement}"')
+    if problem := library_problem(wheels):
+        problems.append(problem)
     return problems
+
+
+def library_problem(wheels: dict[str, Distribution]) -> str | None:
+    """Which libraries the CUDA wheel lacks. Without them nothing of RTK loads, nor do ITK's readers and writers."""
+    name = next((name for name in wheels if name.startswith("itk-rtk-cuda12")), None)
+    if name is None or sys.platform != "linux":
+        return None
+    missing = [library for library in (*_CUDA_12_TOOLKIT, _DRIVER) if not _loads(library)]
+    if not missing:
+        return None
+    remedies = []
+    if missing != [_DRIVER]:
+        remedies.append("install the CUDA 12 toolkit and add its libraries to LD_LIBRARY_PATH")
+    if _DRIVER in missing:
+        remedies.append("install NVIDIA's driver")
+    return (
+        f"{name} needs CUDA's own libraries even on the CPU, and {', '.join(missing)} cannot be loaded; "
+        f"{', and '.join(remedies)}; or run pip uninstall {name}, then pip install --force-reinstall --no-deps itk-rtk"
+    )
 
 
 def cuda_devices() -> int:
     """The number of devices that NVIDIA's driver offers: 0 without a driver."""
     try:
-        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        driver = ctypes.CDLL(_DRIVER)
     except OSError:
         return 0
     count = ctypes.c_int()
@@ -70,6 +96,14 @@ def obstacle(*, cuda: bool) -> str | None:
     if cuda and not cuda_devices():
         return "there is no CUDA device, or no NVIDIA driver"
     return None
+
+
+def _loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
 
 
 def _is_intact(wheel: Distribution) -> bool:
