@@ -15,7 +15,9 @@ from rtk_dynamic.core.threads import using_threads
 
 from .callbacks import Aborted, guarded, real_exceptions
 from .placement import Placement, pixels_of
+from .settings import InWords, described
 
+COUNTS = "the projections hold whole numbers, so counts and not line integrals; use ProjectionsReader"
 FLOAT_IMAGE: Any = itk.Image[itk.F, 3]
 _PyImageFilter: Any = itk.PyImageFilter[FLOAT_IMAGE, FLOAT_IMAGE]
 
@@ -45,7 +47,26 @@ class Filter(_PyImageFilter):
     def __init_subclass__(cls) -> None:
         """Each Set method gets its Get method."""
         for name in [name[3:] for name in vars(cls) if name.startswith("Set")]:
-            add_getter(cls, name, _snake_case(name))
+            _add_getter(cls, name)
+
+    def __class_getitem__(cls, images: Any) -> type[Self]:
+        """`Filter[Image]` and `Filter[Image, Image]`, as for ITK's templates. There is only the one for float."""
+        if images not in (FLOAT_IMAGE, (FLOAT_IMAGE,), (FLOAT_IMAGE, FLOAT_IMAGE)):
+            raise TypeError(
+                f"{cls.__name__} exists only for itk.Image[itk.F, 3], not for {images!r}; "
+                f"{cls.__name__}.New() takes images of other number types too, and casts them"
+            )
+        return cls
+
+    def __str__(self) -> str:
+        """ITK's own lines, with the class's name above them and the inputs and settings below."""
+        _, *inherited = super().__str__().rstrip().splitlines()
+        lines = [f"{self.GetNameOfClass()} ({int(self.this):#x})", *inherited]
+        lines += [f"  {name}: {described(self.GetInput(index))}" for index, name in enumerate(self._INPUTS)]
+        for name, value in self._in_force().items():
+            by_default = value is not None and self._key(name) not in self._settings
+            lines.append(f"  {name}: {described(value)}{' (default)' if by_default else ''}")
+        return "\n".join(lines) + "\n"
 
     @classmethod
     def New(cls, *inputs: Any, **settings: Any) -> Self:
@@ -53,18 +74,19 @@ class Filter(_PyImageFilter):
 
         Args:
             *inputs: Images or filters, in the order of the inputs.
-            **settings: `Name=value` or `name=value` calls SetName(value).
+            **settings: `Name=value` or `name=value` calls SetName(value). `ttype` names the image type, as in ITK.
         """
+        cls.__class_getitem__(settings.pop("ttype", FLOAT_IMAGE))
         self = _PyImageFilter.New()
         self.__class__ = cls
         self._connect()
         for index, image in enumerate(inputs):
             self.SetInput(index, image)
-        setters = {_snake_case(name[3:]): name for name in dir(cls) if name.startswith("Set")}
+        setters = {snake_case(name[3:]): name for name in dir(cls) if name.startswith("Set")}
         for name, value in settings.items():
-            if _snake_case(name) not in setters:
+            if snake_case(name) not in setters:
                 raise TypeError(f"{cls.__name__} has no setting {name!r}; help() lists its Set methods")
-            getattr(self, setters[_snake_case(name)])(value)
+            getattr(self, setters[snake_case(name)])(value)
         return self
 
     def Clone(self) -> Self:
@@ -95,6 +117,13 @@ class Filter(_PyImageFilter):
             raise IndexError(f"{type(self).__name__} has one output, so there is no output {index}")
         return super().GetOutput()
 
+    def GetSettings(self) -> dict[str, Any]:
+        """The value in force of each setting, given or by default, under its name in `New`.
+
+        None remains where there is none, or no single one before the run; `print` then says what holds.
+        """
+        return {name: None if isinstance(value, InWords) else value for name, value in self._in_force().items()}
+
     def GetStage(self) -> str:
         """What the filter is doing, in a few words. It is meant for observers."""
         return self._stage
@@ -119,6 +148,20 @@ class Filter(_PyImageFilter):
 
     def _describe(self, output: Any) -> None:
         """Set the output's size and place, which are those of input 0 so far."""
+
+    def _defaults(self) -> dict[str, Any]:
+        """What holds for the settings that are not set, by the pipeline's names. It may depend on those that are."""
+        return {}
+
+    def _in_force(self) -> dict[str, Any]:
+        values = self._defaults() | self._settings
+        ours = [name[3:] for name in dir(type(self)) if name.startswith("Set") and not hasattr(_PyImageFilter, name)]
+        return {name: values.get(self._key(name)) for name in ours if name not in self._INPUTS}
+
+    @classmethod
+    def _key(cls, name: str) -> str:
+        """The pipeline's name for what Set`name` sets."""
+        return getattr(getattr(cls, f"Set{name}"), "option", snake_case(name))
 
     def _set(self, name: str, value: Any) -> None:
         """Keep a setting under the name that the pipeline has for it. None brings back the default."""
@@ -188,8 +231,8 @@ class Filter(_PyImageFilter):
             if self.GetInput(index) is None:
                 raise InputError(f"{type(self).__name__} has no input {index}; call Set{name}")
         for name in self._REQUIRED_SETTINGS:
-            if _snake_case(name) not in self._settings:
-                raise InputError(f"{type(self).__name__} has no {_snake_case(name)}; call Set{name}")
+            if snake_case(name) not in self._settings:
+                raise InputError(f"{type(self).__name__} has no {snake_case(name)}; call Set{name}")
 
     def _generate_information(self) -> None:
         self._check_complete()
@@ -245,25 +288,25 @@ def _cast_to_float(image: Any, name: str) -> Any:
             f"{name} must be an itk.Image of numbers in 3 dimensions, not {type(image).__name__}"
         ) from None
     if name == "InputProjectionStack" and itk.template(image)[1][0] is not itk.D:
-        raise InputError("the projections hold whole numbers, so counts and not line integrals; use ProjectionsReader")
+        raise InputError(COUNTS)
     cast.SetInput(image)
     return cast
 
 
-def add_getter(kind: type[Filter], name: str, setting: str) -> None:
-    """Get`name`, unless the class has it. It gives the input of that name, or else the `setting`."""
+def _add_getter(kind: type[Filter], name: str) -> None:
+    """Get`name`, unless the class has it. It gives the input of that name, or else the setting."""
 
     def get(self: Filter) -> Any:
         if name in self._INPUTS:
             return self.GetInput(self._INPUTS.index(name))
-        return self._settings.get(setting)
+        return self._settings.get(self._key(name))
 
-    get.__name__, get.__doc__ = f"Get{name}", f"What Set{name} was given, or else None."
+    get.__name__, get.__doc__ = f"Get{name}", f"What Set{name} was given, or else None. GetSettings() has the defaults."
     if not hasattr(kind, get.__name__):
         setattr(kind, get.__name__, get)
 
 
-def _snake_case(name: str) -> str:
+def snake_case(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
 
 

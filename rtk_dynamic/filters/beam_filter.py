@@ -39,6 +39,9 @@ class BeamFilter(ProjectorFilter):
             raise InputError(f"the imager must be an Imager, as read_imager gives it, not {type(imager).__name__}")
         self._set("imager", imager)
 
+    def _defaults(self) -> dict[str, Any]:
+        return super()._defaults() | {"corrections": "auto"}
+
     def _options(self) -> dict[str, Any]:
         return {name: value for name, value in super()._options().items() if name != "beam"}
 

@@ -16,6 +16,7 @@ from rtk_dynamic.methods.known_motion.ray_maps import Deformation
 from rtk_dynamic.motion.model import Motion
 
 from .scan_filter import ScanFilter, only_motion
+from .settings import InWords
 
 
 class AnalyticCompensationFilter(ScanFilter):
@@ -41,6 +42,9 @@ class AnalyticCompensationFilter(ScanFilter):
         """RTK's geometry of the output. It updates the output's information, which reads no pixels."""
         self.UpdateOutputInformation()
         return self._virtual
+
+    def _defaults(self) -> dict[str, Any]:
+        return super()._defaults() | {"tolerance": InWords("half a pixel at the isocentre")}
 
     def _describe(self, output: Any) -> None:
         geometry = self._geometry()

@@ -1,10 +1,16 @@
-"""The filters as functions, as in ITK: the arguments are those of `New`, and several outputs come as a tuple."""
+"""The filters as functions, as in ITK: the arguments are those of `New`, and several outputs come as a tuple.
+
+An input may also be an array [z, y, x], or a pair of one and its Grid. The images that come back are then arrays too.
+"""
 
 from typing import Any
 
+import itk
+
 from rtk_dynamic.motion.model import Motion
 
-from .base import Filter
+from .array_inputs import image_of, is_array
+from .base import FLOAT_IMAGE, Filter, snake_case
 from .compensation import AnalyticCompensationFilter
 from .correction import ProjectionCorrectionFilter
 from .known_motion import MotionCompensatedReconstructionFilter, MotionForwardProjectionFilter, WarpToFrameFilter
@@ -22,7 +28,7 @@ def dynamic_reconstruction_filter(*inputs: Any, **settings: Any) -> tuple[Any, M
     Examples:
         >>> volume, motion = rtk_dynamic.dynamic_reconstruction_filter(image, stack, geometry=geometry, quality="fast")
     """
-    return _output_and_motion(DynamicReconstructionFilter.New(*inputs, **settings))
+    return _run(DynamicReconstructionFilter, inputs, settings, "GetMotion")
 
 
 def projection_dvc_filter(*inputs: Any, **settings: Any) -> tuple[Any, Motion]:
@@ -35,7 +41,7 @@ def projection_dvc_filter(*inputs: Any, **settings: Any) -> tuple[Any, Motion]:
     Examples:
         >>> residual, motion = rtk_dynamic.projection_dvc_filter(image, stack, geometry=geometry, quality="fast")
     """
-    return _output_and_motion(ProjectionDVCFilter.New(*inputs, **settings))
+    return _run(ProjectionDVCFilter, inputs, settings, "GetMotion")
 
 
 def dynamic_tomosynthesis_filter(*inputs: Any, **settings: Any) -> tuple[Any, Motion]:
@@ -50,7 +56,7 @@ def dynamic_tomosynthesis_filter(*inputs: Any, **settings: Any) -> tuple[Any, Mo
         ...     slab, sweep, geometry=sweep_geometry, layers=3
         ... )  # doctest: +SKIP
     """
-    return _output_and_motion(DynamicTomosynthesisFilter.New(*inputs, **settings))
+    return _run(DynamicTomosynthesisFilter, inputs, settings, "GetMotion")
 
 
 def rigid_motion_reconstruction_filter(*inputs: Any, **settings: Any) -> tuple[Any, Motion]:
@@ -65,7 +71,7 @@ def rigid_motion_reconstruction_filter(*inputs: Any, **settings: Any) -> tuple[A
         ...     image, head, geometry=geometry
         ... )  # doctest: +SKIP
     """
-    return _output_and_motion(RigidMotionReconstructionFilter.New(*inputs, **settings))
+    return _run(RigidMotionReconstructionFilter, inputs, settings, "GetMotion")
 
 
 def optical_flow_reconstruction_filter(*inputs: Any, **settings: Any) -> tuple[Any, Motion]:
@@ -80,7 +86,7 @@ def optical_flow_reconstruction_filter(*inputs: Any, **settings: Any) -> tuple[A
         ...     image, turns, geometry=turns_geometry, at_frame=0
         ... )  # doctest: +SKIP
     """
-    return _output_and_motion(OpticalFlowReconstructionFilter.New(*inputs, **settings))
+    return _run(OpticalFlowReconstructionFilter, inputs, settings, "GetMotion")
 
 
 def motion_compensated_reconstruction_filter(*inputs: Any, **settings: Any) -> Any:
@@ -95,7 +101,7 @@ def motion_compensated_reconstruction_filter(*inputs: Any, **settings: Any) -> A
         ...     image, stack, geometry=geometry, motion=result.motion, method="fdk"
         ... )
     """
-    return _output(MotionCompensatedReconstructionFilter.New(*inputs, **settings))
+    return _run(MotionCompensatedReconstructionFilter, inputs, settings)
 
 
 def motion_forward_projection_filter(*inputs: Any, **settings: Any) -> Any:
@@ -108,20 +114,23 @@ def motion_forward_projection_filter(*inputs: Any, **settings: Any) -> Any:
     Examples:
         >>> moving = rtk_dynamic.motion_forward_projection_filter(stack, image, geometry=geometry, motion=result.motion)
     """
-    return _output(MotionForwardProjectionFilter.New(*inputs, **settings))
+    return _run(MotionForwardProjectionFilter, inputs, settings)
 
 
 def warp_to_frame_filter(*inputs: Any, **settings: Any) -> Any:
     """The frame of a `WarpToFrameFilter`.
 
     Args:
-        *inputs: The volume in its reference state.
+        *inputs: The volume in its reference state. As in all these functions, an image may also be an array, or a
+            pair of an array and its Grid; arrays then come back.
         **settings: One for each of the filter's Set methods that is to be called, in snake case.
 
     Examples:
         >>> fifth = rtk_dynamic.warp_to_frame_filter(image, motion=result.motion, frame=5)
+        >>> rtk_dynamic.warp_to_frame_filter((result.volume, result.grid), motion=result.motion, frame=5).shape
+        (16, 19, 22)
     """
-    return _output(WarpToFrameFilter.New(*inputs, **settings))
+    return _run(WarpToFrameFilter, inputs, settings)
 
 
 def analytic_compensation_filter(*inputs: Any, **settings: Any) -> tuple[Any, Any]:
@@ -136,8 +145,7 @@ def analytic_compensation_filter(*inputs: Any, **settings: Any) -> tuple[Any, An
         ...     return points + [0.1 * frame, 0, 0]
         >>> projections, virtual = rtk_dynamic.analytic_compensation_filter(stack, geometry=geometry, motion=drift)
     """
-    process = AnalyticCompensationFilter.New(*inputs, **settings)
-    return _output(process), process.GetVirtualGeometry()
+    return _run(AnalyticCompensationFilter, inputs, settings, "GetVirtualGeometry")
 
 
 def projection_correction_filter(*inputs: Any, **settings: Any) -> tuple[Any, Any]:
@@ -152,14 +160,22 @@ def projection_correction_filter(*inputs: Any, **settings: Any) -> tuple[Any, An
         ...     stack, geometry=geometry, corrections="weights"
         ... )
     """
-    process = ProjectionCorrectionFilter.New(*inputs, **settings)
-    return _output(process), process.GetWeights()
+    return _run(ProjectionCorrectionFilter, inputs, settings, "GetWeights")
 
 
-def _output(process: Filter) -> Any:
+def _run(kind: type[Filter], inputs: tuple[Any, ...], settings: dict[str, Any], getter: str | None = None) -> Any:
+    """The filter's output, in a pair with what its `getter` gives if there is one."""
+    names = {snake_case(name): name for name in kind._INPUTS} | {"input": kind._INPUTS[0]}
+    images, keywords, as_arrays = list(inputs), dict(settings), False
+    for index, (name, given) in enumerate(zip(kind._INPUTS, inputs, strict=False)):
+        if is_array(given):
+            images[index], as_arrays = image_of(given, name), True
+    for keyword, given in settings.items():
+        if snake_case(keyword) in names and is_array(given):
+            keywords[keyword], as_arrays = image_of(given, names[snake_case(keyword)]), True
+    process = kind.New(*images, **keywords)
     process.UpdateLargestPossibleRegion()
-    return process.GetOutput()
-
-
-def _output_and_motion(process: Filter) -> tuple[Any, Motion]:
-    return _output(process), process.GetMotion()
+    outputs = [process.GetOutput(), getattr(process, getter)()] if getter else [process.GetOutput()]
+    if as_arrays:
+        outputs = [itk.array_from_image(each) if isinstance(each, FLOAT_IMAGE) else each for each in outputs]
+    return tuple(outputs) if getter else outputs[0]

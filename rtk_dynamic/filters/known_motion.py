@@ -5,6 +5,8 @@ from typing import Any
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.to_fields import displacements
+from rtk_dynamic.pipeline.solvers import POSITIVE_SOLVERS
+from rtk_dynamic.reconstruction.sart import SUBSET_SIZE
 from rtk_dynamic.reconstruction.units import Units, attenuation_of, label_map, units_of, warp_in_own_units
 
 from .base import Filter
@@ -26,6 +28,15 @@ class MotionCompensatedReconstructionFilter(ReconstructionFilter, BeamFilter):
     def GetMotion(self) -> Motion:
         """What SetMotion was given."""
         return only_motion(self._settings.get("motion"))
+
+    def _defaults(self) -> dict[str, Any]:
+        defaults = super()._defaults()
+        method = self._settings.get("method", defaults["method"])
+        defaults["positivity"] = method in POSITIVE_SOLVERS
+        defaults["iterations"] = self._usual_iterations(method)
+        if method == "sart":
+            return defaults | {"subset_size": SUBSET_SIZE}
+        return defaults | {"subset_size": None, "relaxation": None}
 
 
 class MotionForwardProjectionFilter(ProjectorFilter):

@@ -8,6 +8,7 @@ from rtk_dynamic.pipeline.options import Functions, GivenMotion, Image, Option, 
 
 from .base import Filter
 from .scan_filter import only_motion
+from .settings import InWords
 
 
 def setter_of(option: Option, inputs: tuple[str, ...]) -> Callable[..., None]:
@@ -28,8 +29,13 @@ def setter_of(option: Option, inputs: tuple[str, ...]) -> Callable[..., None]:
     setter.__name__ = setter.__qualname__ = option.setter
     setter.__doc__ = text if index is None else f"Input {index}. {text}"
     setter.__annotations__ = {kind.argument: annotation, "return": None}
+    setter.option = option.name  # type: ignore[attr-defined]
     setter.__signature__ = signature  # type: ignore[attr-defined]
     return setter
+
+
+def default_of(option: Option) -> Any:
+    return InWords(option.kind.otherwise) if option.default is None and option.kind.otherwise else option.default
 
 
 def input_name(option: Option) -> str:

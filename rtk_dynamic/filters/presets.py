@@ -1,5 +1,10 @@
 """The filters of the other presets that find motion."""
 
+from typing import Any
+
+from rtk_dynamic.methods.optical_flow.options import REFINE
+from rtk_dynamic.methods.optical_flow.schedule import LSQR_ITERATIONS
+
 from .beam_filter import BeamFilter
 from .reconstruction import ReconstructionFilter
 
@@ -21,6 +26,9 @@ class RigidMotionReconstructionFilter(ReconstructionFilter, BeamFilter):
 
     _PRESET = "rigid"
 
+    def _defaults(self) -> dict[str, Any]:
+        return super()._defaults() | {"method": "sart"}
+
 
 class OpticalFlowReconstructionFilter(ReconstructionFilter, BeamFilter):
     """An object and its steady flow, from three or more successive scans (Ruymbeek and Vanroose).
@@ -29,3 +37,12 @@ class OpticalFlowReconstructionFilter(ReconstructionFilter, BeamFilter):
     """
 
     _PRESET = "optical-flow"
+
+    def _defaults(self) -> dict[str, Any]:
+        defaults = super()._defaults()
+        method = self._settings.get("method", defaults["method"])
+        if method == "lsqr":
+            defaults["iterations"] = LSQR_ITERATIONS // 2 if self._fast() else LSQR_ITERATIONS
+        else:
+            defaults["iterations"] = self._usual_iterations(method)
+        return defaults | {"refine": 0 if self._fast() else REFINE}

@@ -8,9 +8,9 @@ from rtk_dynamic.methods import methods
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.pipeline.options import Image, Option
 from rtk_dynamic.pipeline.result import Result
+from rtk_dynamic.pipeline.solvers import SOLVERS, usual_iterations
 
-from .base import add_getter
-from .option_setters import input_name, setter_of
+from .option_setters import default_of, input_name, setter_of
 from .placement import Placement
 from .scan_filter import ProjectorFilter
 
@@ -27,7 +27,6 @@ class SolverFilter(ProjectorFilter):
             cls._INPUTS += tuple(input_name(option) for option in cls._declared() if isinstance(option.kind, Image))
             for option in cls._declared():
                 setattr(cls, option.setter, setter_of(option, cls._INPUTS))
-                add_getter(cls, input_name(option), option.name)
         super().__init_subclass__()
 
     @classmethod
@@ -41,6 +40,13 @@ class SolverFilter(ProjectorFilter):
     def GetMotion(self) -> Motion:
         """The motion that the last run found, with one frame for each projection."""
         return self._found("motion")
+
+    def _defaults(self) -> dict[str, Any]:
+        declared = {option.name: default_of(option) for option in self._declared()}
+        return super()._defaults() | {"quality": "standard"} | declared
+
+    def _fast(self) -> bool:
+        return self._settings.get("quality") == "fast"
 
     def _options(self) -> dict[str, Any]:
         options = super()._options()
@@ -59,6 +65,9 @@ class ReconstructionFilter(SolverFilter):
     def GetResult(self) -> Result:
         """All of the last run, for `write_result`: also the volume without motion correction, and the metrics."""
         return self._found("result")
+
+    def _usual_iterations(self, method: Any) -> int | None:
+        return usual_iterations(method, self._fast()) if method in set(SOLVERS) - {"fdk"} else None
 
     def _compute(self) -> Array:
         place = Placement.of(self.GetInput(0))

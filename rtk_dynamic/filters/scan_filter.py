@@ -16,6 +16,7 @@ from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.scanners.rtk.geometry import with_pixels
 from rtk_dynamic.motion.model import Motion, checked_motion
 from rtk_dynamic.projectors.backends import backend_named
+from rtk_dynamic.projectors.rtk.loading import itk_class
 from rtk_dynamic.reconstruction.units import AIR, Units, units_of
 
 from .base import Filter
@@ -33,7 +34,7 @@ class ScanFilter(Filter):
 
     def SetGeometry(self, geometry: Any) -> None:
         """RTK's ThreeDCircularProjectionGeometry. Changing that object later modifies the filter too."""
-        if not isinstance(geometry, itk.ThreeDCircularProjectionGeometry):
+        if not isinstance(geometry, itk_class("ThreeDCircularProjectionGeometry")):
             raise InputError(f"the geometry must be a ThreeDCircularProjectionGeometry, not {type(geometry).__name__}")
         if "geometry" in self._settings:
             self._stop_watching()
@@ -73,6 +74,9 @@ class ProjectorFilter(ScanFilter):
     def SetBackend(self, name: str) -> None:
         """The projectors: "fused" (the default), "rtk" or "rtk-cuda"."""
         self._set("backend", name)
+
+    def _defaults(self) -> dict[str, Any]:
+        return super()._defaults() | {"backend": "fused"}
 
     def _volume(self, name: str, order: int = 3) -> tuple[Array, Grid]:
         """An input on an axis-aligned grid, with nothing beyond its own extent."""

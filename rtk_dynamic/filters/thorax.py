@@ -4,6 +4,8 @@ from typing import Any
 
 from rtk_dynamic.api import estimate_motion
 from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.methods.thorax.options import TOTAL_VARIATION, ThoraxOptions
+from rtk_dynamic.methods.thorax.schedule import FAST_MODES, STANDARD_MODES
 from rtk_dynamic.pipeline.correcting import correct_projections
 from rtk_dynamic.reconstruction.units import attenuation_for
 
@@ -13,7 +15,13 @@ from .reconstruction import ReconstructionFilter, SolverFilter
 CORRECTED, ESTIMATED = 0.1, 0.95  # ProjectionDVCFilter's progress after these two parts; the rest is the residual
 
 
-class DynamicReconstructionFilter(ReconstructionFilter, BeamFilter):
+class ThoraxFilter(SolverFilter):
+    def _defaults(self) -> dict[str, Any]:
+        space = ThoraxOptions().space_name if "mesh" not in self._settings else "tetrahedra"
+        return super()._defaults() | {"space": space, "relaxed_modes": FAST_MODES if self._fast() else STANDARD_MODES}
+
+
+class DynamicReconstructionFilter(ReconstructionFilter, ThoraxFilter, BeamFilter):
     """A sharp volume and its motion from one scan of a breathing chest, by the multiscale loop of Jailin et al. 2021.
 
     Input 0 gives the grid, and input 1 is the projections. SetGeometry is required.
@@ -21,8 +29,14 @@ class DynamicReconstructionFilter(ReconstructionFilter, BeamFilter):
 
     _PRESET = "thorax"
 
+    def _defaults(self) -> dict[str, Any]:
+        if self.GetReference() is not None:  # it is kept, so there is no final solver
+            return super()._defaults() | {"method": None, "total_variation": None}
+        smoothing = TOTAL_VARIATION if self._settings.get("method", "sart") == "sart" else 0.0
+        return super()._defaults() | {"method": "sart", "total_variation": smoothing}
 
-class ProjectionDVCFilter(SolverFilter, BeamFilter):
+
+class ProjectionDVCFilter(ThoraxFilter, BeamFilter):
     """The motion that takes a known volume to each projection, by projection-based digital volume correlation.
 
     Input 0 is the volume, and input 1 the projections. SetGeometry is required. GetMotion() gives the motion, and

@@ -12,12 +12,16 @@ def test_the_examples_of_the_itk_page(tmp_path, monkeypatch, capsys):
     thorax, projections = breathing_chest()
     itk.imwrite(stack(projections, CHEST), "projections.mha")
     itk.RTK.write_geometry(rtk_geometry(CHEST), "geometry.xml")
-    (pipeline, conversions, corrections, warped_fdk), names = examples("itk.md"), {}
+    (pipeline, settings, arrays, conversions, corrections, warped_fdk), names = examples("itk.md"), {}
 
     exec(pipeline, names)
     volume = itk.array_from_image(itk.imread("volume.mha"))
     found, without = track_error(names["motion"], thorax)
     assert found < 0.7 * without and "100% done" in capsys.readouterr().out
+    exec(settings, names)
+    assert "Lambda: 0.3" in capsys.readouterr().out
+    exec(arrays, names)
+    assert relative(names["frame"], names["array"]) < 1e-5
     exec(conversions, names)
     frame = itk.array_from_image(names["frame"])
     assert relative(names["resampler"].GetOutput(), frame) < 0.5 * relative(volume, frame)
