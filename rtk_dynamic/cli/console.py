@@ -36,7 +36,14 @@ def explain(error: BaseException) -> str:
         return str(file_error(error.filename, error)) if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return "out of memory; choose a larger --spacing or a smaller --size"
-    return one_line(str(error))
+    return missing_cuda(error) or one_line(str(error))
+
+
+def missing_cuda(error: BaseException) -> str | None:
+    """The cause, if ITK could not load RTK for lack of CUDA's libraries. Even its readers and writers load RTK."""
+    from rtk_dynamic.projectors.rtk.installation import itk_wheels, library_problem
+
+    return library_problem(itk_wheels()) if isinstance(error, ImportError) and "libcu" in str(error) else None
 
 
 @contextmanager

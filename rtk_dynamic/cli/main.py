@@ -12,7 +12,7 @@ from typing import NoReturn
 from rtk_dynamic import __version__
 
 from . import commands
-from .console import EXPECTED, explain, say, warn
+from .console import EXPECTED, explain, missing_cuda, say, warn
 
 
 class Parser(argparse.ArgumentParser):
@@ -60,6 +60,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             return options.run(options) or 0
     except EXPECTED as error:
         say(f"error: {explain(error)}")
+        return 1
+    except ImportError as error:
+        if not (cause := missing_cuda(error)):
+            raise
+        say(f"error: {cause}")
         return 1
     except KeyboardInterrupt:
         say("interrupted")

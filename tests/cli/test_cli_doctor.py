@@ -112,6 +112,21 @@ def test_the_cuda_wheel_without_its_libraries_is_broken_for_the_cpu_too(
         process.SetGeometry(None)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the libraries' names are known for Linux")
+def test_any_command_that_itk_fails_for_lack_of_cuda_names_the_remedy(install, monkeypatch, capsys):
+    def run(options):
+        raise ImportError(f"{library}: cannot open shared object file: No such file or directory")
+
+    monkeypatch.setattr(doctor, "run", run)
+    monkeypatch.setattr(installation, "_loads", lambda library: False)
+    install("itk-rtk-cuda124", "2.7.0")
+    library = "libcudart.so.12"
+    assert main(["doctor"]) == 1 and "install the CUDA 12 toolkit" in capsys.readouterr().err
+    library = "libother.so"
+    with pytest.raises(ImportError):
+        main(["doctor"])
+
+
 def test_only_the_cuda_wheel_needs_those_libraries(install, monkeypatch, capsys):
     monkeypatch.setattr(installation, "_loads", lambda library: False)
     install("itk-rtk", "2.7.0")
