@@ -20,15 +20,16 @@ from rtk_dynamic.reconstruction.metrics import soft_tissue
 from .misfit import Misfit
 from .time_step import normal_equations
 
+# All are chosen, with the cases of docs/accuracy.md#uncertainty in view.
 VIEWS = 60  # that are projected back, for the coverage and the local misfit
 NEARBY = 0.4  # of an element: the Gaussian within which the data and the motion count as local
-
-CLEAR_CONTRAST = 0.05  # of soft tissue over 4 voxels: the gradient that halves the variance
-SEEN, UNSEEN = 0.06, 0.25
-UNEVEN = 0.3
-UNMODELLED, LEAST = 0.15, 0.03
-ALONG_RAYS = 1.5
-CORRELATED = 3.0
+CLEAR_CONTRAST = 0.3  # soft tissues an element: about the median in a chest
+BLIND = 1.5  # the error where nothing is seen, beyond that where all is
+LEAST_FRACTION = 0.1  # of the motion, however well it fits
+UNMODELLED = 0.3  # of the modes' own error
+UNNOTICED = 0.0025  # of an element: motion that can always be missed
+ALONG_RAYS = 1.5  # times the unmodelled motion across them
+CORRELATED = 3.0  # times what independent noise in the pixels would leave in an amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,19 +97,32 @@ def evidence_for(misfit: Misfit, volume: Array, motion: Motion, element: float) 
     )
 
 
-def uncertainty_from(evidence: Evidence, motion: Motion) -> Uncertainty:
+def uncertainty_from(evidence: Evidence, motion: Motion, gain: float) -> Uncertainty:
+    """`gain` is the fraction of the mismatch in the validation views that the motion explains.
+
+    A mismatch grows with the square of a displacement. So if all that is left were motion, that would be
+    √((1 − gain) / gain) times as large as the motion that was found; it is shared among three axes.
+    """
     grid, element = evidence.control_grid, evidence.element
-    modes = resample(motion.modes, motion.control_grid, grid)
+    gain = float(np.clip(gain, 0.1, 1))
+    fraction = np.hypot(LEAST_FRACTION, np.sqrt((1 - gain) / gain)) / np.sqrt(3)
+
     across_rays = np.mean(1 - evidence.rays**2, 0)[:, None, None, None]
-    information = across_rays * evidence.coverage**2 * (evidence.contrast / CLEAR_CONTRAST) ** 2
-    fraction = np.hypot(SEEN, UNSEEN / np.sqrt(1 + information)) * np.sqrt(np.maximum(evidence.local_misfit, 1))
-    squares = np.sum(modes**2, 1, keepdims=True)
+    information = across_rays * (evidence.coverage * evidence.contrast / CLEAR_CONTRAST) ** 2
+    growth = np.sqrt((1 + BLIND**2 / (1 + information)) * np.maximum(evidence.local_misfit, 1))
+
+    # What seems still beside moving parts may have been missed, so the body's mean counts as much as the local one.
+    squares = np.sum(resample(motion.modes, motion.control_grid, grid) ** 2, 1, keepdims=True)
     usual = np.sum(squares * evidence.body, (2, 3, 4), keepdims=True) / max(evidence.body.sum(), 1e-12)
     sizes = np.sqrt((_nearby(squares, grid, element) + usual) / 2)
     whole = np.sqrt(np.tensordot(np.mean(motion.amplitudes**2, 0), sizes**2, 1))
-    unmodelled = fraction * np.hypot(UNMODELLED * whole, LEAST * element)
-    factors = (1 + (ALONG_RAYS - 1) * evidence.rays**2) * np.sqrt(np.maximum(evidence.view_misfit, 1))[:, None]
-    return Uncertainty(grid, fraction * sizes, CORRELATED * evidence.amplitude_noise, unmodelled, factors)
+
+    unmodelled = growth * np.hypot(UNMODELLED * fraction * whole, UNNOTICED * element)
+    along_rays = 1 + (ALONG_RAYS - 1) * evidence.rays**2
+    frame_factors = along_rays * np.sqrt(np.maximum(evidence.view_misfit, 1))[:, None]
+    return Uncertainty(
+        grid, fraction * growth * sizes, CORRELATED * evidence.amplitude_noise, unmodelled, frame_factors
+    )
 
 
 def _amplitude_noise(misfit: Misfit, volume: Array, motion: Motion, residual: Array) -> Array:

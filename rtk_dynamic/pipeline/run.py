@@ -99,7 +99,8 @@ def _uncertainty(schedule: Schedule, scan: Scan, backend: Backend, state: Checkp
         return None
     level = [level for level in schedule.levels if level.estimator][-1]
     volume = resample(state.volume, state.grid, level.grid)
-    return schedule.uncertainty(prepare(level, scan, backend), volume, state.motion)
+    findings = schedule.findings.from_record(state.record)
+    return schedule.uncertainty(prepare(level, scan, backend), volume, state.motion, findings)
 
 
 def _residual_by_frame(stage: Stage, state: Checkpoint, on_progress: Callable[[float], None]) -> list[float]:

@@ -117,8 +117,8 @@ class Schedule:
     """The levels, coarse to fine, that lead from `motion` to a result on `grid`. `scan` may have been corrected.
 
     `static` are the levels of the reconstruction without motion: by default the first and the last. `findings` is the
-    type that the levels' estimators fill. `uncertainty` judges the motion that was found, in the last level
-    that sought it and for the final volume on that level's grid.
+    type that the levels' estimators fill. `uncertainty(stage, volume, motion, findings)` judges the motion that was
+    found, in the last level that sought it and for the final volume on that level's grid.
     """
 
     scan: Scan
@@ -128,7 +128,7 @@ class Schedule:
     warnings: Sequence[str] = ()
     static: Sequence[Level] | None = None
     findings: type[Findings] = Findings
-    uncertainty: Callable[[Stage, Array, Motion], Uncertainty] | None = None
+    uncertainty: Callable[[Stage, Array, Motion, Any], Uncertainty] | None = None
 
     @property
     def static_levels(self) -> list[Level]:

@@ -149,8 +149,12 @@ class ChestEstimator:
         return search.bases.smooth()
 
 
-def uncertainty_of(options: ThoraxOptions, element: float, stage: Stage, volume: Array, motion: Motion) -> Uncertainty:
-    return uncertainty_from(evidence_for(_misfit(stage, options), volume, motion, element), motion)
+def uncertainty_of(
+    options: ThoraxOptions, element: float, stage: Stage, volume: Array, motion: Motion, findings: ThoraxFindings
+) -> Uncertainty:
+    assert findings.motion_gain is not None
+    evidence = evidence_for(_misfit(stage, options), volume, motion, element)
+    return uncertainty_from(evidence, motion, findings.motion_gain["held_back"])
 
 
 def _misfit(stage: Stage, options: ThoraxOptions) -> Misfit:
