@@ -1,0 +1,65 @@
+"""The patient of docs/clinic.md: an XVI export of the breathing phantom, and a plan that was made on another day."""
+
+from dataclasses import replace
+
+import numpy as np
+import pydicom
+from pydicom.uid import RTPlanStorage, RTStructureSetStorage
+from xvi_export import PATIENT, write_xvi, xvi_geometry
+
+from rtk_dynamic import Grid
+from rtk_dynamic.io.dicom.contours import Region, write_structure_set
+from rtk_dynamic.io.dicom.series import Label, write_series
+from rtk_dynamic.io.dicom.study import Patient, Study, header, item, reference, save_as_own_series
+from rtk_dynamic.phantoms import anatomy
+from rtk_dynamic.phantoms.ellipsoids import inside, voxelise
+from rtk_dynamic.phantoms.thorax import Thorax, irregular_breathing
+
+SCAN = "db/patient_123/IMAGES/img_1.3.46.423632.1"
+ISOCENTRE = np.array([10.0, -150.0, -300.0])  # in the planning CT
+SET_UP_ERROR = np.array([3.0, -2.0, 4.0])  # where that point lies in the scan
+BASELINE_SHIFT = np.array([0.0, 0.0, -3.0])  # of the tumour, beyond what breathing does
+PLANNED_DEPTH, MARGIN = 0.4, 8.0  # the depth of breath in the planning CT; from GTV to PTV, in mm
+PLANNED_PATIENT = Patient(f"{PATIENT['LastName']}^{PATIENT['FirstName']}", PATIENT["ID"], PATIENT["DOB"], "F")
+
+
+def write_export(folder, views, pixels, seconds=60):
+    """A half-fan scan of ideal projections with photon noise. Returns the breathing phantom."""
+    times, angles = np.arange(views) * seconds / views, np.arange(views) * 360 / views - 180
+    thorax = Thorax(irregular_breathing(times))
+    scan = thorax.scan(xvi_geometry(angles, pixels, u_centre=115))
+    write_xvi(folder, scan.projections, angles, u_centre=115, frame_ms=round(1000 * seconds / views), kv="")
+    return thorax
+
+
+def planned_anatomy():
+    solid = anatomy.breathed(PLANNED_DEPTH)
+    centres = solid.centres + ISOCENTRE - SET_UP_ERROR
+    centres[anatomy.TUMOUR] -= BASELINE_SHIFT
+    return replace(solid, centres=centres)
+
+
+def write_plan(folder, spacing):
+    """A planning CT, the structures GTV and PTV, and a plan with its isocentre."""
+    folder.mkdir(parents=True)
+    solid, size = planned_anatomy(), np.ceil(np.array([360, 250, 300]) / spacing)
+    grid = Grid(size, spacing, ISOCENTRE - (size - 1) * spacing / 2)
+    study = Study("planning", None, "HFS", PLANNED_PATIENT)
+    units = 1000 * (voxelise(solid, grid, 2) / anatomy.TISSUE - 1)
+    series = write_series(folder, units, grid, study, Label(1, "Planning CT"), "Simulated")
+
+    near = Grid(101, 0.5, solid.centres[anatomy.TUMOUR] - 25)
+    axes = solid.axes.copy()
+    axes[anatomy.TUMOUR] += MARGIN * np.eye(3)
+    regions = [
+        Region(name, "Simulated", (255, 0, 0), inside(shape, anatomy.TUMOUR, near.points()), near)
+        for name, shape in (("GTV", solid), ("PTV", replace(solid, axes=axes)))
+    ]
+    write_structure_set(folder / "RS.dcm", study, Label(2, "Structures"), series, grid.coordinates(2), regions)
+
+    plan = header(study, RTPlanStorage, "RTPLAN", 3, "Plan")
+    plan.ReferencedStructureSetSequence = [
+        reference(RTStructureSetStorage, pydicom.dcmread(folder / "RS.dcm").SOPInstanceUID)
+    ]
+    plan.BeamSequence = [item(BeamNumber=1, ControlPointSequence=[item(IsocenterPosition=ISOCENTRE.tolist())])]
+    save_as_own_series(folder / "RP.dcm", plan)
