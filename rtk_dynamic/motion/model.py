@@ -233,8 +233,12 @@ def invert(field: Array, control_grid: Grid, targets: Array, tolerance: float = 
         points[open_[better]], miss[open_[better]] = trial[better], trial_miss[better]
         too_little = shrink > 1 - step[open_] / 8
         step[open_[too_little]] /= 2
-    # They also stall where matter has turned by about a right angle or more, which Newton's method does not mind.
-    open_ = np.flatnonzero(np.linalg.norm(miss, axis=1) > tolerance)
+    return polished(field, control_grid, targets, points, np.linalg.norm(miss, axis=1) > tolerance, tolerance)
+
+
+def polished(field: Array, control_grid: Grid, targets: Array, points: Array, missed: Array, tolerance: float) -> Array:
+    """Fixed-point steps stall where matter has turned by about a right angle or more; Newton's method does not."""
+    open_ = np.flatnonzero(missed)
     if len(open_):
         trial = _newton(field, control_grid, targets[open_])
         hit = np.linalg.norm(trial + interpolate(field, control_grid, trial) - targets[open_], axis=1) <= tolerance

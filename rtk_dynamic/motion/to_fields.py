@@ -11,6 +11,7 @@ from .from_fields import DIRECTIONS
 from .model import Motion, interpolate, invert, nodal_field
 
 POINTS_AT_ONCE = 2**18
+WORTH_COMPILING = 2**16  # points; fewer are inverted in less time than Numba takes to load
 
 
 def displacements(motion: Motion, frame: int, points: Array, direction: str) -> Array:
@@ -22,7 +23,11 @@ def displacements(motion: Motion, frame: int, points: Array, direction: str) -> 
     def of_part(part: Array) -> Array:
         if direction == "to-reference":
             return interpolate(field, motion.control_grid, part)
-        return invert(field, motion.control_grid, part, 1e-3) - part
+        if len(flat) < WORTH_COMPILING:
+            return invert(field, motion.control_grid, part, 1e-3) - part
+        from .compiled_inverse import compiled_invert
+
+        return compiled_invert(field, motion.control_grid, part, 1e-3) - part
 
     parts = in_parallel(of_part, np.array_split(flat, len(flat) // POINTS_AT_ONCE + 1))
     return np.concatenate(parts, dtype=np.float32).reshape(points.shape)

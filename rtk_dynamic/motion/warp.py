@@ -13,6 +13,7 @@ from .density import divergence, lung_fraction
 from .model import Motion, nodal_field
 
 SLICES_AT_ONCE = 8
+WORTH_COMPILING = 2**21  # voxels; fewer are warped in less time than Numba takes to load
 
 
 class Warp:
@@ -53,6 +54,15 @@ class Warp:
         return ndimage.map_coordinates(
             spline, np.moveaxis(index, -1, 0)[::-1], np.float32, 3, "mirror", prefilter=False
         )
+
+
+def warp_for(volume: Array, grid: Grid, frames: int) -> Warp:
+    """The kind of `Warp` that is faster for so many whole frames."""
+    if frames * grid.count < WORTH_COMPILING:
+        return Warp(volume, grid)
+    from .compiled_warp import CompiledWarp
+
+    return CompiledWarp(volume, grid)
 
 
 def warp(volume: Array, grid: Grid, motion: Motion, frame: int) -> Array:

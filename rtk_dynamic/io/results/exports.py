@@ -13,13 +13,14 @@ from rtk_dynamic.analysis.hounsfield import hounsfield
 from rtk_dynamic.analysis.phases import breathing_amplitude, frame_phases, head_direction, mean_breath
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.io.atomic import whole_folder
 from rtk_dynamic.io.images.sequences import Index, write_sequence
 from rtk_dynamic.io.tables.writing import write_table
 from rtk_dynamic.methods import method_of
 from rtk_dynamic.motion.model import Motion, nodal_field
 from rtk_dynamic.motion.to_fields import displacements, field_grid
-from rtk_dynamic.motion.warp import Warp
+from rtk_dynamic.motion.warp import warp_for
 from rtk_dynamic.pipeline.result import Result
 
 VERSION = 1
@@ -71,10 +72,10 @@ def write_export(
     nodes = field_grid(motion, result.grid)
     for_rtk = "itk" in formats
     needed = 4 * len(items) * (len(formats) * (result.grid.count + 3 * nodes.count) + for_rtk * 3 * nodes.count)
-    with whole_folder(folder, True) as draft:
+    with using_threads(None), whole_folder(folder, True) as draft:
         if needed > (free := shutil.disk_usage(draft).free):
             raise InputError(f"the export needs {needed / 2**30:.1f} GiB, but the disk has {free / 2**30:.1f} GiB free")
-        volume = Warp(result.volume, result.grid)
+        volume = warp_for(result.volume, result.grid, len(items))
         volumes = (volume.at(motion, item) for item in items)
         if water is not None:
             volumes = (hounsfield(values, water) for values in volumes)
