@@ -20,6 +20,7 @@ nav:
       - 3D Slicer: slicer.md
       - Input: input.md
       - Results: results.md
+      - The report: report.md
       - Back ends: backends.md
   - Methods:
       - Breathing thorax: thorax.md

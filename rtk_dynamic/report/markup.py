@@ -3,79 +3,73 @@
 import base64
 import hashlib
 import io
+import json
 from collections.abc import Iterable
 from html import escape
+from importlib.resources import files
+from typing import Any
 
 from PIL import Image
 
 from .planes import Plane
 
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 1040px; margin: 0 auto;
-  padding: 16px 20px 48px }
-h1 { margin-bottom: 4px } h2 { margin: 32px 0 4px; border-bottom: 1px solid #ccc } h3 { margin: 12px 0 4px }
-p { margin: 6px 0 } td, li { overflow-wrap: anywhere }
-.notice, .warnings { padding: 8px 14px; border-left: 4px solid #888; background: #f2f2f2 }
-.warnings { border-color: #c75b00; background: #fff2e0; padding-left: 32px }
-.planes { display: flex; gap: 8px; justify-content: center; align-items: flex-start }
-figure { margin: 0; position: relative; min-width: 0; max-width: 560px }
-figure img { display: block; width: 100%; background: #000 }
-figure b { position: absolute; color: #7fe0ff; font-size: 12px; text-shadow: 0 0 3px #000 }
-figure .top { top: 2px; left: 50% } figure .left { top: 42%; left: 4px }
-figcaption { font-size: 13px; color: #555 }
-.controls { display: flex; gap: 12px; align-items: center; margin: 8px 0 } .controls input { flex: 1 }
-.controls button { min-width: 64px }
-.scale { display: inline-block; width: 220px; height: 12px }
-[data-step]:not(.shown) { display: none }
-svg { width: 100%; font-size: 13px; margin-top: 8px } .rule { stroke: #ddd } .mark { stroke: #d9730d; stroke-width: 2 }
-polyline { fill: none; stroke-width: 1.8; stroke-linecap: round; stroke-linejoin: round }
-th { text-align: left; font-weight: normal; color: #555; padding-right: 24px; vertical-align: top }
-"""
-
-SCRIPT = """
-const slider = document.getElementById("step"), button = document.getElementById("play");
-let timer = null;
-function show() {
-  for (const part of document.querySelectorAll("[data-step]")) {
-    part.classList.toggle("shown", part.dataset.step === slider.value);
-  }
-}
-function advance() {
-  slider.value = (Number(slider.value) + 1) % (Number(slider.max) + 1);
-  show();
-}
-function play(on) {
-  clearInterval(timer);
-  timer = on ? setInterval(advance, 200) : null;
-  button.textContent = on ? "Pause" : "Play";
-}
-if (slider) {
-  slider.addEventListener("input", () => { play(false); show(); });
-  button.addEventListener("click", () => play(timer === null));
-  show();
-}
-"""
+# The files of viewer/, which are joined into one script: a page that is one file cannot import modules.
+SCRIPTS = (
+    "dom",
+    "fields",
+    "spline",
+    "motion",
+    "scene",
+    "painting",
+    "chart",
+    "paths",
+    "film",
+    "pane",
+    "viewer",
+    "start",
+)
 
 
-def document(title: str, body: Iterable[str]) -> str:
+def viewer_file(name: str) -> str:
+    return (files(__package__) / "viewer" / name).read_text("utf-8")
+
+
+def document(title: str, body: Iterable[str], data: dict[str, Any]) -> str:
     """A whole page around markup. The browser is told to fetch nothing, and to run no script but ours."""
-    script = base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{script}'"
-    head = (
-        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-        f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style></head><body>'
-    )
-    return "\n".join([head, element("h1", title), *body, f"<script>{SCRIPT}</script></body></html>\n"])
+    script = "\n".join(['"use strict";', *(viewer_file(f"{name}.js") for name in SCRIPTS)])
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    # Without "<", no text in the data can end its element.
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    lines = [
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8">{element("title", title)}',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<style>{viewer_file('style.css')}</style></head><body>",
+        *body,
+        f'<script id="data" type="application/json">{text}</script>',
+        f"<script>{script}</script></body></html>\n",
+    ]
+    return "\n".join(lines)
 
 
 def element(tag: str, text: object, kind: str = "") -> str:
-    return f'<{tag} class="{kind}">{escape(str(text))}</{tag}>' if kind else f"<{tag}>{escape(str(text))}</{tag}>"
+    return around(tag, [escape(str(text))], kind)
+
+
+def around(tag: str, markup: Iterable[str], kind: str = "", name: str = "") -> str:
+    """An element of the class `kind` and the id `name`. Unlike the others, this takes markup and no text."""
+    attributes = "".join(f' {key}="{value}"' for key, value in (("class", kind), ("id", name)) if value)
+    return f"<{tag}{attributes}>{''.join(markup)}</{tag}>"
 
 
 def table(rows: Iterable[tuple[str, str]]) -> str:
-    lines = "".join(f"<tr>{element('th', name)}{element('td', text)}</tr>" for name, text in rows)
-    return f"<table>{lines}</table>"
+    return around("table", (around("tr", [element("th", name), element("td", text)]) for name, text in rows))
+
+
+def chart(name: str) -> str:
+    """A place for viewer/chart.js to draw in."""
+    return around("div", [], "chart", name)
 
 
 def figures(planes: list[Plane], pictures: list[Image.Image]) -> str:
@@ -85,23 +79,11 @@ def figures(planes: list[Plane], pictures: list[Image.Image]) -> str:
         data = io.BytesIO()
         picture.save(data, "PNG")
         width, height = plane.extent
+        left, _, top, _ = plane.layout.edges
         parts.append(
             f'<figure style="flex: {1000 * width / planes[0].extent[0]:.0f} 1 0">'
             f'<img alt="{escape(plane.title)}" style="aspect-ratio: {width / height:.4f}" '
             f'src="data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}">'
-            f"{element('b', plane.top, 'top')}{element('b', plane.left, 'left')}"
-            f"{element('figcaption', plane.title)}</figure>"
+            f"{element('b', top, 'top')}{element('b', left, 'left')}{element('figcaption', plane.title)}</figure>"
         )
-    return f'<div class="planes">{"".join(parts)}</div>'
-
-
-def film(steps: list[tuple[str, str]]) -> str:
-    """A slider and a play button over steps of (label, markup). Without scripts, the first step shows."""
-    marks = [f'data-step="{n}"' for n in range(len(steps))]
-    marks[0] += ' class="shown"'
-    labels = "".join(f"<span {mark}>{escape(label)}</span>" for mark, (label, _) in zip(marks, steps, strict=True))
-    pictures = "".join(f"<div {mark}>{markup}</div>" for mark, (_, markup) in zip(marks, steps, strict=True))
-    return pictures + (
-        '<div class="controls"><button id="play">Play</button>'
-        f'<input id="step" type="range" min="0" max="{len(steps) - 1}" value="0" aria-label="frame">{labels}</div>'
-    )
+    return around("div", parts, "planes")

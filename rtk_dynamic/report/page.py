@@ -7,134 +7,122 @@ from typing import Any
 
 import numpy as np
 
-from rtk_dynamic.analysis.hounsfield import known_water
-from rtk_dynamic.analysis.phases import breathing_amplitude, inhale_frames
-from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.orientation import LONG_AXIS
 from rtk_dynamic.io.atomic import whole_file
-from rtk_dynamic.io.results.folder import plain
-from rtk_dynamic.motion.warp import Warp
 from rtk_dynamic.pipeline.result import Result
 
-from .charts import line_chart
 from .corrections import correction_rows
-from .markup import document, element, figures, film, table
+from .greys import STEP_HU
+from .markup import around, chart, document, element, figures, table, viewer_file
 from .metadata import metadata_rows
-from .pictures import COLOURS, FAINTEST_BODY, coloured, grey, white_level
-from .planes import Plane, most_changed_point, planes_through
+from .pictures import grey
+from .planes import planes_through
+from .scene import scene_of, shown_grid
+from .survey import Survey, survey_of
+from .verdict import Verdict, verdict_on
 
+TITLE = "rtk-dynamic report"
 NOTICE = "This is research software, not a medical device. Do not base diagnosis or treatment on it."
-FILM_STEPS = 16
 TABLES = {"scan": "Scan", "settings": "Settings", "versions": "Versions"}
 SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "corrections", *TABLES)
+PRIVATE = ("acquired", "planning_ct")  # facts of a scan by which its patient could be found
 
 
 def write_report(path: Path, result: Result) -> None:
-    metrics = plain(result.metrics)
-    planes = planes_through(result, most_changed_point(result))
-    white = white_level([plane.cut(result.volume) for plane in planes])
+    survey = survey_of(result)
     body = [
-        element("p", NOTICE, "notice"),
-        *warnings(metrics),
-        *before_and_after(result, planes, white),
-        *movement(result, planes, white),
-        *fit(metrics),
-        *corrections(metrics),
-        *records(result, metrics),
+        around("header", [element("h1", TITLE), element("p", NOTICE)]),
+        headline(verdict_on(survey)),
+        viewer_file("viewer.html"),
+        element("p", " ".join(viewer_notes(survey)), "note"),
+        viewer_file("paths.html") if survey.moves else "",
+        *before_and_after(survey),
+        fit(),
+        around("div", [corrections(survey.metrics), *records(result, survey.metrics)], "records"),
     ]
+    charts = {"residuals": residuals(survey.metrics), "convergence": convergence(survey.metrics)}
+    page = document(TITLE, body, {"scene": scene_of(survey), "charts": charts})
     with whole_file(path, True) as draft:
-        draft.write_bytes(document("rtk-dynamic report", body).encode(errors="replace"))
+        draft.write_bytes(page.encode(errors="replace"))
 
 
-def warnings(metrics: dict[str, Any]) -> Iterator[str]:
-    items = "".join(element("li", warning) for warning in metrics.get("warnings", []))
-    yield element("h2", "Warnings")
-    yield f'<ul class="warnings">{items}</ul>' if items else element("p", "None.")
+def headline(verdict: Verdict) -> str:
+    parts = [element("h2", verdict.headline), *(element("p", paragraph) for paragraph in verdict.paragraphs)]
+    if verdict.warnings:
+        parts += [element("h3", "Warnings"), around("ul", (element("li", warning) for warning in verdict.warnings))]
+    return around("section", parts, verdict.level, "verdict")
 
 
-def before_and_after(result: Result, planes: list[Plane], white: float) -> Iterator[str]:
+def viewer_notes(survey: Survey) -> Iterator[str]:
+    grid, greys = shown_grid(survey.result.grid), survey.greys
+    step = f"{STEP_HU} HU" if greys.water else f"{greys.step:.2g} per mm"
+    yield f"To keep this file small, the viewer's values are rounded to steps of {step}."
+    if grid != survey.result.grid:
+        voxel = " × ".join(f"{side:.3g}" for side in grid.spacing)
+        yield f"They are means over voxels of {voxel} mm; volume.mha and the pictures below are finer."
+    if greys.estimated:
+        yield f"This result has no Hounsfield calibration: its soft tissue, {greys.water:.3g} per mm, is taken as 0 HU."
+
+
+def before_and_after(survey: Survey) -> Iterator[str]:
+    result, greys = survey.result, survey.greys
+    planes = planes_through(result.grid, survey.layouts, survey.changed)
+    window = f"0 to {greys.white:.3g} per mm"
+    if greys.water and not greys.estimated:
+        window += f", or -1000 to {1000 * (greys.white / greys.water - 1):.0f} HU"
     yield element("h2", "Before and after")
-    window = f"0 to {white:.3g} per mm"
-    if water := known_water(result):
-        window += f", or -1000 to {1000 * (white / water - 1):.0f} HU"
-    yield element("p", f"The planes meet where the correction changed most. Black to white is {window}.")
+    yield element("p", f"The planes meet where the correction changed most. Black to white is {window}.", "note")
     for title, volume in (("Without motion correction", result.static), ("With motion correction", result.volume)):
         yield element("h3", title)
-        yield figures(planes, [grey(plane.cut(volume), white) for plane in planes])
+        yield figures(planes, [grey(plane.cut(volume), greys.white) for plane in planes])
 
 
-def film_frames(signal: Array) -> tuple[Array, str]:
-    """Frames of the breath whose depth is the median, or of the whole scan if it has no breath; and which it is."""
-    peaks = inhale_frames(signal)
-    first, last, what = 0, len(signal) - 1, "The whole scan"
-    if len(peaks) > 1:
-        breath = np.argsort(signal[peaks[:-1]] + signal[peaks[1:]])[(len(peaks) - 1) // 2]
-        first, last, what = peaks[breath], peaks[breath + 1] - 1, "A breath of usual depth, from inhale to inhale"
-    return np.unique(np.linspace(first, last, FILM_STEPS).round().astype(int)), what
+def fit() -> str:
+    notes = {
+        "Residuals": "What the result leaves unexplained in each projection. Peaks mark motion that was not followed.",
+        "Convergence": "Levels have different pixel sizes, so compare within a level.",
+    }
+    parts = [[element("h2", title), element("p", note, "note"), chart(title.lower())] for title, note in notes.items()]
+    return around("div", (around("section", part) for part in parts), "columns")
 
 
-def movement(result: Result, planes: list[Plane], white: float) -> Iterator[str]:
-    motion = result.motion
-    yield element("h2", "Motion")
-    if not motion.modes.any():
-        yield element("p", "No motion was found, so every frame shows the same volume.")
-        return
-    signal = breathing_amplitude(motion, LONG_AXIS[result.frame_of_reference])
-    frames, what = film_frames(signal)
-    yield element("p", f"{what}, as the estimated motion moves the corrected volume.")
-    volume = Warp(result.volume, result.grid)
-    by_plane = [plane.at_frames(volume, motion, frames) for plane in planes]
-    pictures = [[grey(values, white) for values in row] for row in zip(*by_plane, strict=True)]
-    yield film([(f"frame {frame}", figures(planes, row)) for frame, row in zip(frames, pictures, strict=True)])
-    yield line_chart(
-        {"signal": (np.arange(len(signal)), signal)}, "frame", "Signal (the first mode's amplitude)", frames
-    )
-
-    maps = [(plane.ranges(motion), plane.cut(result.volume)) for plane in planes]
-    in_body = np.concatenate([values[anatomy > FAINTEST_BODY * white] for values, anatomy in maps])
-    # At least a voxel, so that a trace of noise is not painted like a breath.
-    top = max(np.percentile(in_body, 99) if len(in_body) else 0, min(result.grid.spacing))
-    yield element("h3", "Amplitude: the range of each point's displacement over the scan")
-    yield figures(planes, [coloured(values, top, anatomy, white) for values, anatomy in maps])
-    stops = ", ".join(f"rgb({red} {green} {blue})" for red, green, blue in COLOURS)
-    yield f'<p>0 <span class="scale" style="background: linear-gradient(90deg, {stops})"></span> {top:.3g} mm</p>'
-    yield element("p", "Where tissue is uniform the projections show no motion, and the map is interpolated.")
-
-
-def fit(metrics: dict[str, Any]) -> Iterator[str]:
-    yield element("h2", "Residuals")
-    yield element(
-        "p", "What the result leaves unexplained in each projection. Peaks mark motion that was not followed."
-    )
+def residuals(metrics: dict[str, Any]) -> dict[str, Any]:
     by_frame = metrics.get("residual_rms_by_frame", {})
-    lines = {name: (range(len(by_frame[name])), by_frame[name]) for name in ("after", "before") if name in by_frame}
-    yield line_chart(lines, "frame", "Residual RMS")
-    yield element("h2", "Convergence")
-    levels = {}
+    lines = [
+        {"name": name, "x": list(range(len(by_frame[name]))), "y": by_frame[name]}
+        for name in ("after", "before")
+        if name in by_frame
+    ]
+    return {"lines": lines, "xLabel": "frame", "yLabel": "Residual RMS", "counted": True}
+
+
+def convergence(metrics: dict[str, Any]) -> dict[str, Any]:
+    lines = []
     for level, steps in groupby(enumerate(metrics.get("convergence", []), 1), lambda step: step[1]["level"]):
         counts, rows = zip(*steps, strict=True)
         name = f"level {level}, {np.max(rows[0]['spacing_mm']):.3g} mm"
-        levels[name] = (counts, [row["residual_rms"] for row in rows])
-    yield line_chart(levels, "iteration", "Residual RMS")
+        lines.append({"name": name, "x": counts, "y": [row["residual_rms"] for row in rows]})
+    return {"lines": lines, "xLabel": "iteration", "yLabel": "Residual RMS", "counted": True}
 
 
-def corrections(metrics: dict[str, Any]) -> Iterator[str]:
-    yield element("h2", "Beam and panel")
+def corrections(metrics: dict[str, Any]) -> str:
     record = metrics.get("corrections")
     if not record or not isinstance(record, dict):
-        yield element("p", "No correction of the beam or the panel is recorded.")
-        return
+        return section("Beam and panel", element("p", "No correction of the beam or the panel is recorded."))
     sources = "stated by you or the scanner, assumed from published figures, fitted to this scan, or absent from it"
-    yield element("p", f"These corrections are in both volumes. Each value is {sources}.")
-    yield table(correction_rows(record))
+    note = element("p", f"These corrections are in both volumes. Each value is {sources}.", "note")
+    return section("Beam and panel", note, table(correction_rows(record)))
 
 
 def records(result: Result, metrics: dict[str, Any]) -> Iterator[str]:
     grid = result.grid
     layout = {"frames": len(result.motion), "motion modes": result.motion.names, "axes": result.frame_of_reference}
     layout |= {"voxels": grid.size, "spacing mm": grid.spacing, "origin mm": grid.origin}
-    yield element("h2", "Result")
-    yield table(metadata_rows(layout | {key: value for key, value in metrics.items() if key not in SHOWN_APART}))
+    others = {key: value for key, value in metrics.items() if key not in SHOWN_APART}
+    yield section("Result", table(metadata_rows(layout | others)))
     for key, title in TABLES.items():
-        if metrics.get(key):
-            yield element("h2", title) + table(metadata_rows(metrics[key]))
+        if facts := {name: fact for name, fact in (metrics.get(key) or {}).items() if name not in PRIVATE}:
+            yield section(title, table(metadata_rows(facts)))
+
+
+def section(title: str, *markup: str) -> str:
+    return around("section", [element("h2", title), *markup])
