@@ -10,17 +10,19 @@ import time
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import psutil
 import pytest
 from made_results import write_tiny_scan
 
+from rtk_dynamic import read_image, read_result, to_hounsfield
 from rtk_dynamic.methods import preset_names
 from rtk_dynamic.projectors.backends import BACKENDS
 
-MODULE = Path(__file__).parents[2] / "wrapping" / "RTKDynamic"
+MODULE = Path(__file__).parents[2] / "rtk_dynamic" / "slicer_module"
 PROGRAM = Path(sysconfig.get_path("scripts"), "rtk-dynamic")
 PARAMETERS = {
-    each.findtext("name"): each for each in ElementTree.parse(MODULE / "RTKDynamic.xml").iterfind("*/*[name]")
+    each.findtext("name"): each for each in ElementTree.parse(MODULE / "RTKDynamic.xml").iterfind("*/*[longflag]")
 }
 PATIENCE = 60  # seconds, after which a process that should have ended counts as hung
 posix = pytest.mark.skipif(os.name != "posix", reason="the stand-in programs are scripts")
@@ -61,6 +63,7 @@ def test_the_helpers_need_only_the_standard_library_to_load():
     subprocess.run([sys.executable, "-S", "-c", "import RTKDynamicLib"], cwd=MODULE, check=True)
 
 
+@pytest.mark.filterwarnings("ignore:water is estimated")
 def test_a_run_reports_progress_and_fills_slicers_files(tmp_path):
     scan = write_tiny_scan(tmp_path / "a scan")
     files = {"volume": tmp_path / "v.mha", "uncorrected": tmp_path / "u.mha", "amplitudes": tmp_path / "a.csv"}
@@ -74,18 +77,58 @@ def test_a_run_reports_progress_and_fills_slicers_files(tmp_path):
         **files,
     )
     launcher = {"APPLAUNCHER_LEVEL": "1", "APPLAUNCHER_0_PATH": str(PROGRAM.parent), "PATH": "/Slicer/bin"}
+    words += ["--returnparameterfile", tmp_path / "returned"]
     child = subprocess.run(words, env=os.environ | launcher, capture_output=True, text=True)
     assert child.returncode == 0, child.stderr
     fractions = [float(text) for text in re.findall("<filter-progress>(.*)</filter-progress>", child.stdout)]
     assert fractions == sorted(fractions) and fractions[0] == 0 and fractions[-1] == 1 and len(set(fractions)) > 2
     assert b"DimSize = 20 16 12" in files["volume"].read_bytes()
-    for path, name in zip(files.values(), ["volume.mha", "static.mha", "amplitudes.csv"], strict=True):
-        assert path.read_bytes() == (tmp_path / "result" / name).read_bytes()
+    assert files["amplitudes"].read_bytes() == (tmp_path / "result" / "amplitudes.csv").read_bytes()
+    result = read_result(tmp_path / "result")
+    for name, attenuation in {"volume": result.volume, "uncorrected": result.static}.items():
+        values, grid = read_image(files[name])
+        assert grid == result.grid and np.allclose(values, to_hounsfield(result, attenuation), atol=0.01)
+    (line,) = (tmp_path / "returned").read_text("utf-8").splitlines()
+    assert line.startswith("warnings = ") and all(each in line for each in result.metrics["warnings"])
+
+
+@posix
+@pytest.mark.parametrize(
+    ("said", "shown"),
+    [
+        ([], "none"),
+        (["note: starting afresh", "warning: It folds."], "It folds."),
+        (["warning: A = B.", "warning: 5 µm."], "(1 of 2) A = B. (2 of 2) 5 µm."),
+    ],
+)
+def test_the_warnings_of_a_successful_run_come_back_to_the_panel(said, shown, tmp_path):
+    (declared,) = ElementTree.parse(MODULE / "RTKDynamic.xml").iterfind("*/string[channel='output']")
+    assert declared.find("longflag") is None  # or Slicer would take it for an input
+    program = stand_in(tmp_path, f"print(*{said!r}, sep='\\n', file=sys.stderr)")
+    words = command(folder="scan", result="result", program=program)
+    subprocess.run([*words, "--returnparameterfile", tmp_path / "returned"], check=True)
+    assert (tmp_path / "returned").read_text("utf-8") == f"{declared.findtext('name')} = {shown}\n"
+
+
+@posix
+def test_the_panels_defaults_overrule_nothing_and_attenuation_can_be_had(tmp_path):
+    (tmp_path / "volume.mha").write_text("as it is")
+    values = {"folder": "scan", "result": tmp_path, "program": stand_in(tmp_path, "print(*sys.argv)")}
+    words = command(**values, units="attenuation", volume=tmp_path / "node.mha")
+    assert "--patient-position" not in subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    assert (tmp_path / "node.mha").read_text() == "as it is"
+    assert b"--patient-position=FFS" in subprocess.run(command(**values, position="FFS"), capture_output=True).stderr
 
 
 @pytest.mark.parametrize(
     ("values", "cause"),
-    [({"folder": ""}, "choose a scan"), ({"program": "nowhere"}, "nowhere was not found"), ({}, "holds no XVI scan")],
+    [
+        ({"folder": ""}, "choose a scan"),
+        ({"folder": "."}, "choose a scan"),
+        ({"result": "."}, "choose a scan and a result folder"),
+        ({"program": "nowhere"}, "nowhere was not found"),
+        ({}, "holds no XVI scan"),
+    ],
 )
 def test_a_failure_is_one_line(values, cause, tmp_path):
     (tmp_path / "scan").mkdir()

@@ -35,6 +35,7 @@ def folder(tmp_path_factory):
     motion = Motion(control_grid, [np.moveaxis(sway, -1, 0)], DEPTH[:, None])
     result = Result(grid, bead, static, motion, times=np.arange(48) / 4, frame_of_reference="lps")
     write_result(with_corrections(result), folder / "bead")
+    write_result(Result(grid, 50 * bead, static, motion, frame_of_reference="lps"), folder / "metal")
     assert main(["export", folder / "bead", "-o", folder / "export", "--phases=4"]) == 0
     write_tiny_scan(folder / "scan")
     return folder
@@ -42,7 +43,10 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def found(folder):
-    settings = {"PYTHONPATH": str(MODULE), "RTK_DYNAMIC_PROGRAM": str(PROGRAM)}
+    settings = {
+        "PYTHONPATH": os.pathsep.join([str(MODULE), str(Path(__file__).parents[1] / "helpers")]),
+        "RTK_DYNAMIC_PROGRAM": str(PROGRAM),
+    }
     script = Path(__file__).with_name("slicer_scene.py")
     child = subprocess.run(
         [sys.executable, script], cwd=folder, env=os.environ | settings, capture_output=True, text=True
@@ -78,6 +82,28 @@ def test_hounsfield_units_are_those_of_the_results_own_water(found):
     np.testing.assert_allclose(units, [attenuation / 2e-5 - 1000] * 2, rtol=1e-4)
 
 
+def test_an_object_without_water_stays_in_attenuation_and_that_is_said(found):
+    largest, (warning,) = found["no water"]
+    assert 40 < largest <= 50 and "attenuation per mm, not HU" in warning
+
+
+def test_markups_are_tracked_from_their_place_in_the_world_and_keep_their_names(found, track):
+    assert np.abs(found["tracks"] - track).max() < 0.05
+    assert found["point names"] == ["centre", '=bead, "left"', "centre"]
+    assert "deforming transform" in found["moved twice"]
+
+
+def test_overlapping_segments_are_carried_to_where_the_bead_goes(found, track):
+    index, drawn, carried = found["segments"]
+    assert index == "7" and list(carried) == ["core", "margin"]
+    for name, (centre, voxels) in carried.items():
+        assert np.abs(centre - track[7]).max() < 0.25 and voxels == pytest.approx(drawn[name][1], rel=0.1)
+
+
+def test_an_older_slicer_is_told_which_it_needs(found):
+    assert "needs Slicer 5.10" in found["old"][0]
+
+
 def test_the_signal_is_a_table_of_numbers(found):
     assert list(found["signal"]) == ["frame", "time_s", "signal"]
     assert np.allclose(list(found["signal"].values()), [np.arange(48), np.arange(48) / 4, DEPTH])
@@ -101,3 +127,4 @@ def test_a_failure_names_its_cause_and_adds_no_node(found):
 def test_the_docs_example_runs_without_itk(found):
     frame, follows, distance = found["example"]
     assert frame == "24" and follows and distance > 0.1 and found["imported"] == []
+    assert found["example tracks"] == [2 * 64, ["margin"]]

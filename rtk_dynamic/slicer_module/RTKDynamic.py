@@ -3,14 +3,17 @@
 
 from __future__ import annotations
 
+import json
 import shlex
 import shutil
 import signal
 import sys
+import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
 from RTKDynamicLib import ProgramError, reconstruct
+from RTKDynamicLib.units import copy_in_hounsfield, export_in_units
 
 DESCRIPTION = Path(__file__).with_suffix(".xml")
 PASSED_ON = {
@@ -24,18 +27,20 @@ PASSED_ON = {
     "backend": "--backend",
 }
 OUTPUTS = {"volume": "volume.mha", "uncorrected": "static.mha", "amplitudes": "amplitudes.csv"}
+UNTOUCHED = {"folder": ".", "result": ".", "position": "auto"}  # what the panel passes where nothing was chosen
 
 
 def parse(words: list[str]) -> dict[str, str]:
     """The values by name. argparse would not do: the value of --flags itself starts with dashes."""
     parameters = ElementTree.parse(DESCRIPTION).iterfind("parameters/*[longflag]")
     kinds = {f"--{parameter.findtext('longflag')}": parameter.tag for parameter in parameters}
+    kinds["--returnparameterfile"] = "file"  # Slicer adds it, for the outputs that have no flag
     values, rest = {}, iter(words)
     for word in rest:
         if word not in kinds:
             raise ValueError(f"{word} is no flag of this module")
         values[word[2:]] = "true" if kinds[word] == "boolean" else next(rest, "")
-    return {name: value for name, value in values.items() if value}
+    return {name: value for name, value in values.items() if value and value != UNTOUCHED.get(name)}
 
 
 def flags_of(values: dict[str, str]) -> list[str]:
@@ -59,20 +64,49 @@ class Progress:
             self._shown = text
 
 
+def fill_outputs(values: dict[str, str], progress: Progress) -> list[str]:
+    """Write the files from which Slicer loads its nodes, and return the doubts about their units."""
+    water, doubts = None, []
+    if values.get("units", "HU") == "HU" and ("volume" in values or "uncorrected" in values):
+        with tempfile.TemporaryDirectory() as scratch:
+            export = Path(scratch, "export")  # of one frame, for its value of water
+            doubts = export_in_units(
+                values["result"], export, ["--frames=0"], None, values.get("program"), lambda *_: progress(1, "units")
+            )
+            water = json.loads((export / "export.json").read_bytes()).get("water_per_mm")
+    for name, file in OUTPUTS.items():
+        if name in values and water and file.endswith(".mha"):
+            copy_in_hounsfield(Path(values["result"], file), Path(values[name]), water)
+        elif name in values:
+            shutil.copyfile(Path(values["result"], file), values[name])
+    return doubts
+
+
+def summary(warnings: list[str]) -> str:
+    """For the panel's one line. Slicer hides what a successful module has printed."""
+    if len(warnings) < 2:
+        return warnings[0] if warnings else "none"
+    return " ".join(f"({number} of {len(warnings)}) {text}" for number, text in enumerate(warnings, 1))
+
+
 def run(values: dict[str, str]) -> None:
     scan = values.get("projections") or values.get("folder")
     if not scan or "result" not in values:
         raise ValueError("choose a scan and a result folder")
+    if values.get("units", "HU") not in ("HU", "attenuation"):
+        raise ValueError("--units must be HU or attenuation")
     for name, file in OUTPUTS.items():
         if not values.get(name, file).endswith(Path(file).suffix):
             raise ValueError(f"the file for --{name} must end in {Path(file).suffix}")
     print("<filter-start><filter-name>RTK Dynamic</filter-name></filter-start>", flush=True)
-    said = reconstruct(scan, values["result"], *flags_of(values), program=values.get("program"), progress=Progress())
-    for name, file in OUTPUTS.items():
-        if name in values:
-            shutil.copyfile(Path(values["result"], file), values[name])
+    progress = Progress()
+    said = reconstruct(scan, values["result"], *flags_of(values), program=values.get("program"), progress=progress)
+    said += [f"warning: {doubt}" for doubt in fill_outputs(values, progress)]
     for line in said:
         print(line, file=sys.stderr)
+    if "returnparameterfile" in values:
+        warnings = [line[len("warning: ") :] for line in said if line.startswith("warning: ")]
+        Path(values["returnparameterfile"]).write_text(f"warnings = {summary(warnings)}\n", encoding="utf-8")
     print("<filter-end><filter-name>RTK Dynamic</filter-name></filter-end>", flush=True)
 
 

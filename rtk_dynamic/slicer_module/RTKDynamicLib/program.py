@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 
 _SAVED = "APPLAUNCHER_0_"  # Slicer's launcher keeps the variables that it found under this prefix
 _SET_BY_LAUNCHER = (
@@ -45,7 +46,8 @@ def reconstruct(
     """Run `rtk-dynamic reconstruct SCAN -o RESULT` with further flags, and return its warnings and notes.
 
     `progress(fraction, stage)` is called ten times a second in the caller's thread, and an exception from it cancels.
-    `program` is the rtk-dynamic command: by default RTK_DYNAMIC_PROGRAM, or the one on the PATH.
+    `program` is the rtk-dynamic command: by default RTK_DYNAMIC_PROGRAM, the one on the PATH, or the one that pip
+    installed with these helpers.
     """
     words = ["reconstruct", os.path.abspath(scan), "-o", os.path.abspath(result), "--print-progress", *flags]
     return run(words, program, progress)
@@ -56,7 +58,9 @@ def run(
 ) -> list[str]:
     environment = {**clean_environment(os.environ), "PYTHONIOENCODING": "utf-8"}
     wanted = os.fspath(program or os.environ.get("RTK_DYNAMIC_PROGRAM") or "rtk-dynamic")
-    found = shutil.which(os.path.expanduser(wanted), path=environment.get("PATH"))
+    found = shutil.which(
+        os.path.expanduser(wanted), path=os.pathsep.join([environment.get("PATH", os.defpath), *_own_scripts()])
+    )
     if found is None:
         raise ProgramError(f"{wanted} was not found; install rtk-dynamic outside Slicer, and name its command")
     with subprocess.Popen(
@@ -85,6 +89,14 @@ def run(
         ending = f"rtk-dynamic ended with the status {child.returncode}"
         raise ProgramError(errors[-1] if errors else "\n".join([ending, *listener.said[-20:]]))
     return listener.said
+
+
+def _own_scripts() -> list[str]:
+    """Where pip puts the commands of the environment in which these files lie, if they lie in one."""
+    for folder in Path(__file__).resolve().parents:
+        if folder.name == "site-packages":  # Lib/site-packages on Windows, else lib/pythonX.Y/site-packages
+            return [str(folder.parent.parent / "Scripts" if os.name == "nt" else folder.parent.parent.parent / "bin")]
+    return []
 
 
 class _Listener(threading.Thread):

@@ -11,8 +11,8 @@
     <directory>
       <name>folder</name>
       <longflag>folder</longflag>
-      <label>XVI folder</label>
-      <description>An Elekta XVI scan. It is not used if a file of projections is given.</description>
+      <label>Scan folder</label>
+      <description>A scanner's export of one scan. It is not used if a file of projections is given.</description>
       <channel>input</channel>
     </directory>
     <file fileExtensions=".mha,.mhd,.nrrd">
@@ -26,7 +26,7 @@
       <name>geometry</name>
       <longflag>geometry</longflag>
       <label>Geometry</label>
-      <description>RTK's geometry.xml. An XVI folder has its own.</description>
+      <description>RTK's geometry.xml. A scan folder has its own.</description>
       <channel>input</channel>
     </file>
     <file>
@@ -40,8 +40,9 @@
       <name>position</name>
       <longflag>position</longflag>
       <label>Patient position</label>
-      <description>Head or feet first, supine or prone.</description>
-      <default>HFS</default>
+      <description>Head or feet first, supine or prone. With auto it is the export's, or else HFS.</description>
+      <default>auto</default>
+      <element>auto</element>
       <element>HFS</element>
       <element>HFP</element>
       <element>FFS</element>
@@ -89,7 +90,7 @@
       <name>kv</name>
       <longflag>kv</longflag>
       <label>Tube voltage</label>
-      <description>In kV. It marks a stack as measured, so that it is corrected. At 0 an XVI folder gives its own.</description>
+      <description>In kV. It marks a stack as measured, so that it is corrected. At 0 a scan folder gives its own.</description>
       <default>0</default>
     </double>
     <file fileExtensions=".toml">
@@ -117,11 +118,20 @@
       <description>Replace an earlier result in that folder.</description>
       <default>false</default>
     </boolean>
+    <string-enumeration>
+      <name>units</name>
+      <longflag>units</longflag>
+      <label>Units</label>
+      <description>Of the two volume nodes. The result folder always holds attenuation per mm.</description>
+      <default>HU</default>
+      <element>HU</element>
+      <element>attenuation</element>
+    </string-enumeration>
     <image fileExtensions=".mha">
       <name>volume</name>
       <longflag>volume</longflag>
       <label>Sharp volume</label>
-      <description>The volume in its reference state, as attenuation per mm.</description>
+      <description>The volume in its reference state.</description>
       <channel>output</channel>
     </image>
     <image fileExtensions=".mha">
@@ -138,6 +148,12 @@
       <description>The amplitudes of the motion in each frame. The first is the breathing signal.</description>
       <channel>output</channel>
     </table>
+    <string>
+      <name>warnings</name>
+      <label>Warnings</label>
+      <description>The doubts about the last run. Read them before you trust the result.</description>
+      <channel>output</channel>
+    </string>
   </parameters>
   <parameters advanced="true">
     <label>Advanced</label>
@@ -146,7 +162,7 @@
       <name>program</name>
       <longflag>program</longflag>
       <label>Program</label>
-      <description>The rtk-dynamic command. By default it is RTK_DYNAMIC_PROGRAM, or is looked for on the PATH.</description>
+      <description>The rtk-dynamic command. By default it is RTK_DYNAMIC_PROGRAM, the one on the PATH, or the one installed with this module.</description>
       <channel>input</channel>
     </file>
     <string-enumeration>

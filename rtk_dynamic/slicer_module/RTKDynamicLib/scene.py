@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import json
-import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterable
@@ -12,7 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .program import run
+from .nodes import log, read_node, table_node
+from .units import export_in_units
 
 EXPORT_VERSION = 1
 
@@ -43,7 +43,7 @@ def load_result(
     frames: Iterable[int] | None = None,
     phases: int | None = None,
     export: str | os.PathLike | None = None,
-    hu: bool = False,
+    hu: bool | None = None,
     name: str = "Dynamic",
     program: str | os.PathLike | None = None,
     progress: Callable[[float, str], object] | None = None,
@@ -52,22 +52,26 @@ def load_result(
 
     `frames` or `phases` choose the sequence's items as in `rtk-dynamic export`, which is run for it, with `program`
     and `progress` as in `reconstruct`. If `export` names a folder that it wrote earlier, no program is needed.
-    With `hu`, or an export made with `--hu`, all volumes are in Hounsfield units.
+    Volumes are in Hounsfield units wherever water is known or can be estimated. `hu=True` insists on that, and
+    `hu=False` gives attenuation per mm. An earlier export keeps its own units.
     """
+    import slicer
+
+    if not hasattr(slicer, "vtkMRMLTransformSequenceStorageNode"):
+        raise RuntimeError("load_result needs Slicer 5.10 or later, which can read a sequence of transforms")
     if sum(choice is not None for choice in (frames, phases, export)) > 1:
         raise ValueError("give only one of frames, phases and export")
     if export is not None:
         if hu and json.loads(Path(export, "export.json").read_bytes()).get("units") != "HU":
             raise ValueError("that export holds attenuation; make it with --hu")
         return _load(scene, Path(result), Path(export), name, [])
-    flags = [f"--phases={phases}"] * (phases is not None) + ["--hu"] * bool(hu)
+    flags = [] if phases is None else [f"--phases={phases}"]
     if frames is not None:
         flags.append(f"--frames={','.join(map(str, frames))}")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "export")
-        said = run(["export", os.path.abspath(result), "-o", folder, "--format=slicer", *flags], program, progress)
-        guesses = [line[len("note: ") :] for line in said if line.startswith("note: water is estimated")]
-        return _load(scene, Path(result), folder, name, guesses)
+        doubts = export_in_units(result, folder, flags, hu, program, progress)
+        return _load(scene, Path(result), folder, name, doubts)
 
 
 def _load(scene: Any, result: Path, export: Path, name: str, doubts: list[str]) -> Loaded:
@@ -83,16 +87,16 @@ def _load(scene: Any, result: Path, export: Path, name: str, doubts: list[str]) 
 
     # Everything is read before anything is added, so that a damaged file leaves the scene as it was.
     volume, static = (
-        _read(slicer.vtkMRMLScalarVolumeNode(), slicer.vtkMRMLVolumeArchetypeStorageNode(), result / file)
+        read_node(slicer.vtkMRMLScalarVolumeNode(), slicer.vtkMRMLVolumeArchetypeStorageNode(), result / file)
         for file in ("volume.mha", "static.mha")
     )
     if facts.get("units") == "HU":
         for node in (volume, static):
             _to_hounsfield(node, facts["water_per_mm"])
-    volumes = _read(
+    volumes = read_node(
         slicer.vtkMRMLSequenceNode(), slicer.vtkMRMLVolumeSequenceStorageNode(), export / "volumes.seq.nrrd"
     )
-    transforms = _read(
+    transforms = read_node(
         slicer.vtkMRMLSequenceNode(), slicer.vtkMRMLTransformSequenceStorageNode(), export / "fields.seq.nrrd"
     )
     nodes = {
@@ -115,17 +119,8 @@ def _load(scene: Any, result: Path, export: Path, name: str, doubts: list[str]) 
     logic.UpdateProxyNodesFromSequences(loaded.browser)
     for node in (volume, static, loaded.frame):
         node.CreateDefaultDisplayNodes()
-    for warning in warnings:
-        logging.getLogger(__name__).warning("%s", warning)
+    log(warnings)
     return loaded
-
-
-def _read(node: Any, storage: Any, path: Path) -> Any:
-    """The storage node stays out of the scene: saving the scene must not write into the result."""
-    storage.SetFileName(os.path.abspath(path))
-    if not path.is_file() or not storage.ReadData(node):
-        raise OSError(f"{path.name} is missing or damaged")
-    return node
 
 
 def _to_hounsfield(node: Any, water: float) -> None:
@@ -140,18 +135,8 @@ def _to_hounsfield(node: Any, water: float) -> None:
 
 
 def _table(path: Path) -> Any:
-    """Slicer's own reader would make text columns, which cannot be plotted."""
-    import slicer
-    import vtk
-
-    node = slicer.vtkMRMLTableNode()
-    for title, *cells in zip(*csv.reader(path.read_text(encoding="utf-8").splitlines())):  # noqa: B905 (Python 3.9)
-        column = vtk.vtkDoubleArray()
-        column.SetName(title)
-        for cell in cells:
-            column.InsertNextValue(float(cell))
-        node.GetTable().AddColumn(column)
-    return node
+    rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+    return table_node({title: [float(row[title]) for row in rows] for title in rows[0]})
 
 
 def _sequence_logic(scene: Any) -> Any:
