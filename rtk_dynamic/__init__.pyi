@@ -1,5 +1,9 @@
 # The public interface: `__all__` is made of these names.
+from .analysis.following import follow_target as follow_target
 from .analysis.hounsfield import to_hounsfield as to_hounsfield
+from .analysis.locating import locate_target as locate_target
+from .analysis.plan import Plan as Plan
+from .analysis.target import Target as Target
 from .api import estimate_motion as estimate_motion
 from .api import reconstruct as reconstruct
 from .core.beam import Beam as Beam
@@ -32,6 +36,7 @@ from .filters.presets import OpticalFlowReconstructionFilter as OpticalFlowRecon
 from .filters.presets import RigidMotionReconstructionFilter as RigidMotionReconstructionFilter
 from .filters.thorax import DynamicReconstructionFilter as DynamicReconstructionFilter
 from .filters.thorax import ProjectionDVCFilter as ProjectionDVCFilter
+from .io.dicom.plan_folder import read_plan as read_plan
 from .io.images.files import read_image as read_image
 from .io.images.files import write_image as write_image
 from .io.images.meshes import read_mesh as read_mesh
@@ -39,6 +44,8 @@ from .io.images.meshes import write_mesh as write_mesh
 from .io.results.folder import read_result as read_result
 from .io.results.folder import write_result as write_result
 from .io.results.given_motion import read_motion as read_motion
+from .io.results.target_folder import read_target as read_target
+from .io.results.target_folder import write_target as write_target
 from .io.scanners.flat_field import flat_field as flat_field
 from .io.scanners.reading import read_scan as read_scan
 from .io.scanners.rtk.geometry_file import write_corrected_geometry as write_corrected_geometry

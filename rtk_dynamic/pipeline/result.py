@@ -1,7 +1,7 @@
 """What a reconstruction yields."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orientation import checked_patient_axes
-from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.motion.labels import carried_labels, checked_labels
+from rtk_dynamic.motion.model import Motion, State, in_reference, warn_if_outside
 from rtk_dynamic.motion.uncertainty import Uncertainty, checked_uncertainty, deviation_map, track_deviations
 from rtk_dynamic.motion.warp import warp
 
@@ -65,23 +66,42 @@ class Result:
         """
         return warp(self.volume, self.grid, self.motion, frame)
 
-    def track(self, points: ArrayLike, frame: int) -> Array:
-        """Where points [point, xyz] of one frame lie in every frame, [frame, point, xyz] in mm.
+    def track(self, points: ArrayLike, frame: State) -> Array:
+        """Where points [point, xyz] of one frame, or of `volume`, lie in every frame, [frame, point, xyz] in mm.
 
         Args:
             points: Positions in mm.
-            frame: The frame in which they lie there, counted from 0.
+            frame: The frame in which they lie there, counted from 0, or "reference" for points of `volume`.
 
         Returns:
-            Their paths.
+            Their paths. A warning tells of points outside the volume, and of places where the motion folds.
 
         Examples:
             >>> result.track([[-80, 0, -40]], frame=5).shape
             (48, 1, 3)
         """
+        warn_if_outside(points, self.grid)
         return self.motion.track(points, frame)
 
-    def track_uncertainty(self, points: ArrayLike, frame: int | Literal["reference"]) -> Array:
+    def carry(self, labels: ArrayLike, to: State, *, frame: State = "reference") -> Array:
+        """A mask or label map as it lies in another frame.
+
+        Args:
+            labels: Whole numbers [z, y, x] on `grid`, with 0 as the background.
+            to: The frame to carry them to, counted from 0, or "reference".
+            frame: The frame on which they were drawn; by default `volume`.
+
+        Returns:
+            The labels on `grid`, in their own number type.
+
+        Examples:
+            >>> body = result.volume > 0.01
+            >>> result.carry(body, to=5).dtype
+            dtype('bool')
+        """
+        return carried_labels(checked_labels(labels, self.grid), self.grid, self.motion, frame, to, self.grid)
+
+    def track_uncertainty(self, points: ArrayLike, frame: State) -> Array:
         """How sure the positions of `track` are, given the points at that frame.
 
         Args:
@@ -96,9 +116,8 @@ class Result:
             [[0.0, 0.0, 0.0]]
         """
         uncertainty = checked_uncertainty(self.uncertainty, self.motion)
-        if frame == "reference":
-            return track_deviations(uncertainty, self.motion, frozen(points, "points", (None, 3)), None)
-        return track_deviations(uncertainty, self.motion, self.motion.to_reference(points, frame), frame)
+        anchor = None if frame == "reference" else frame
+        return track_deviations(uncertainty, self.motion, in_reference(self.motion, points, frame), anchor)
 
     def uncertainty_map(self) -> Array:
         """How far each point of `volume` is expected to be from its track, as a root mean square over the frames.

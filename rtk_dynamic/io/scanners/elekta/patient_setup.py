@@ -72,6 +72,18 @@ def _matrix(text: str) -> list[float] | None:
     return values if len(values) == len(text.split()) == 16 else None
 
 
+def plan_folders(folder: Path, reference: str) -> list[Path]:
+    """Where the export in or around a folder keeps a scan's planning CT, structures and plans, if it has any."""
+    folder = Path(os.path.abspath(folder))
+    in_images = "images" in (folder.name.lower(), folder.parent.name.lower())
+    for place in [folder, *folder.parents][: _LEVELS_UP + 1 if in_images else 1]:
+        if sets := entry(place, "CT_SET"):
+            ct = entry(sets, reference) if _UID.fullmatch(reference) else None
+            beside = [path for path in place.iterdir() if path.name.lower() not in ("ct_set", "images")]
+            return [ct or sets, *sorted(beside)]
+    return []
+
+
 def _ct_files(folder: Path, reference: str) -> list[Path]:
     folder = Path(os.path.abspath(folder))
     for place in [folder, *folder.parents][: _LEVELS_UP + 1]:
