@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtk_dynamic.analysis.path_statistics import time_shares
 from rtk_dynamic.analysis.phases import inhale_frames
 from rtk_dynamic.core.arrays import Array
 
@@ -24,8 +25,7 @@ class Clock:
     @property
     def weights(self) -> Array:
         """Each frame's share of the time."""
-        spans = np.gradient(self.moments) if len(self.moments) > 1 else np.ones(1)
-        return spans / spans.sum()
+        return time_shares(self.moments, len(self.moments))
 
     @property
     def pace(self) -> float:

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from typing import Any
@@ -63,8 +63,10 @@ def around(tag: str, markup: Iterable[str], kind: str = "", name: str = "") -> s
     return f"<{tag}{attributes}>{''.join(markup)}</{tag}>"
 
 
-def table(rows: Iterable[tuple[str, str]]) -> str:
-    return around("table", (around("tr", [element("th", name), element("td", text)]) for name, text in rows))
+def table(rows: Iterable[Sequence[str]]) -> str:
+    """Each row is a name and its values."""
+    cells = ([element("th", name), *(element("td", text) for text in texts)] for name, *texts in rows)
+    return around("table", (around("tr", row) for row in cells))
 
 
 def chart(name: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rtk_dynamic.analysis.target import Target
 from rtk_dynamic.io.atomic import whole_file
 from rtk_dynamic.pipeline.result import Result
 
@@ -18,6 +19,8 @@ from .pictures import grey
 from .planes import planes_through
 from .scene import scene_of, shown_grid
 from .survey import Survey, survey_of
+from .target_table import target_rows
+from .target_verdict import TargetVerdict, verdict_on_target
 from .verdict import Verdict, verdict_on
 
 TITLE = "rtk-dynamic report"
@@ -27,14 +30,16 @@ SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "corrections"
 PRIVATE = ("acquired", "planning_ct")  # facts of a scan by which its patient could be found
 
 
-def write_report(path: Path, result: Result) -> None:
-    survey = survey_of(result)
+def write_report(path: Path, result: Result, target: Target | None = None) -> None:
+    """With a target that was found in this result, the page starts on it."""
+    survey = survey_of(result, target)
     body = [
         around("header", [element("h1", TITLE), element("p", NOTICE)]),
-        headline(verdict_on(survey)),
+        headline(verdict_on(survey), verdict_on_target(target) if target else None),
         viewer_file("viewer.html"),
         element("p", " ".join(viewer_notes(survey)), "note"),
         viewer_file("paths.html") if survey.moves else "",
+        target_figures(target) if target else "",
         *before_and_after(survey),
         fit(),
         around("div", [corrections(survey.metrics), *records(result, survey.metrics)], "records"),
@@ -45,11 +50,20 @@ def write_report(path: Path, result: Result) -> None:
         draft.write_bytes(page.encode(errors="replace"))
 
 
-def headline(verdict: Verdict) -> str:
+def headline(verdict: Verdict, on_target: TargetVerdict | None) -> str:
+    """What speaks against the motion comes before the target's figures, which rest on it."""
     parts = [element("h2", verdict.headline), *(element("p", paragraph) for paragraph in verdict.paragraphs)]
     if verdict.warnings:
         parts += [element("h3", "Warnings"), around("ul", (element("li", warning) for warning in verdict.warnings))]
-    return around("section", parts, verdict.level, "verdict")
+    level = verdict.level
+    if on_target:
+        parts += [element("h2", on_target.headline), element("p", on_target.text)]
+        level = "check" if on_target.leaves and level == "fine" else level
+    return around("section", parts, level, "verdict")
+
+
+def target_figures(target: Target) -> str:
+    return around("section", [element("h2", f"Figures of {target.name}"), *map(table, target_rows(target))], "figures")
 
 
 def viewer_notes(survey: Survey) -> Iterator[str]:

@@ -1,16 +1,19 @@
 """The viewer's data. The browser warps the volume and follows points itself, so no frame is stored."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from rtk_dynamic.analysis.target import Target
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, averaged, resample
 from rtk_dynamic.motion.density import FAT, LUNG
 from rtk_dynamic.motion.model import Motion, cropped
 from rtk_dynamic.motion.uncertainty import Uncertainty
 
+from .contours import contours_of
 from .film import usual_breath
 from .greys import FAINTEST_BODY
 from .layouts import axis_names
@@ -37,19 +40,19 @@ def shown_grid(grid: Grid) -> Grid:
 def scene_of(survey: Survey) -> dict[str, Any]:
     """As viewer/scene.js takes it."""
     result, greys, clock = survey.result, survey.greys, survey.clock
-    places = {"Isocentre": np.zeros(3)} | ({"Most changed": survey.changed} if survey.moves else {})
     uncertainty = result.uncertainty if survey.moves else None
     return {
         **_volumes(survey),
         "planes": [asdict(layout) for layout in survey.layouts],
         "directions": axis_names(survey.layouts),
-        "places": [{"name": name, "point": point.tolist()} for name, point in places.items()],
+        "places": list(_places(survey)),
         "water": greys.water,
         "unit": greys.unit,
         "windows": [{"name": name, "level": level, "width": width} for name, (level, width) in greys.windows().items()],
         "shading": {"faintest": FAINTEST_BODY * greys.white, "white": greys.white},
         "maps": _maps(survey),
-        "contours": [],
+        "contours": list(contours_of(survey.target)) if survey.target else [],
+        "target": _path(survey.target) if survey.target else None,
         "motion": _motion(survey),
         "uncertainty": _uncertainty(uncertainty, result.motion) if uncertainty else None,
         "signal": _listed(survey.signal),
@@ -62,6 +65,22 @@ def scene_of(survey: Survey) -> dict[str, Any]:
             "breath": usual_breath(survey.signal) if survey.may_breathe else None,
         },
     }
+
+
+def _places(survey: Survey) -> Iterator[dict[str, Any]]:
+    """The viewer starts on the first. A place that `moves` is followed to the frame; `span` is in mm."""
+    if target := survey.target:
+        points = target.grid.points()
+        span = 3 * np.ptp(points[target.itv], axis=0).max()
+        yield {"name": target.name, "point": points[target.mask].mean(0).tolist(), "moves": True, "span": span}
+    yield {"name": "Isocentre", "point": [0, 0, 0]}
+    if survey.moves:
+        yield {"name": "Most changed", "point": survey.changed.tolist()}
+
+
+def _path(target: Target) -> dict[str, Any]:
+    deviations = None if target.deviations is None else _listed(target.deviations)
+    return {"name": target.name, "path": _listed(target.centres), "deviations": deviations}
 
 
 def _volumes(survey: Survey) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtk_dynamic.analysis.phases import breathing_amplitude, head_direction
+from rtk_dynamic.analysis.target import Target
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.io.results.folder import plain
 from rtk_dynamic.methods import method_of
@@ -19,7 +20,10 @@ from .planes import most_changed_point, planes_through
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`changed` is where the correction changed most, in mm. Without motion there are no maps."""
+    """`changed` is where the correction changed most, in mm. Without motion there are no maps.
+
+    The warnings in `metrics` include those of the target.
+    """
 
     result: Result
     metrics: dict[str, Any]
@@ -30,6 +34,7 @@ class Survey:
     signal: Array
     amplitude: Map | None
     uncertainty: Map | None
+    target: Target | None
 
     @property
     def moves(self) -> bool:
@@ -47,13 +52,17 @@ class Survey:
         return method is None or method.breathes or self.is_given
 
 
-def survey_of(result: Result) -> Survey:
+def survey_of(result: Result, target: Target | None = None) -> Survey:
+    metrics = plain(result.metrics)
+    if target is not None:
+        own = metrics.get("warnings") or []
+        metrics["warnings"] = [*own, *(warning for warning in target.warnings if warning not in own)]
     layouts, changed = layouts_of(result), most_changed_point(result)
     white = white_level([plane.cut(result.volume) for plane in planes_through(result.grid, layouts, changed)])
     moves = result.motion.modes.any() and result.motion.amplitudes.any()
     return Survey(
         result,
-        plain(result.metrics),
+        metrics,
         layouts,
         changed,
         greys_of(result, white),
@@ -61,4 +70,5 @@ def survey_of(result: Result) -> Survey:
         breathing_amplitude(result.motion, head_direction(result)),
         amplitude_map(result, FAINTEST_BODY * white) if moves else None,
         uncertainty_map(result, FAINTEST_BODY * white) if moves else None,
+        target,
     )

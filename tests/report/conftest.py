@@ -15,6 +15,15 @@ REDS = """canvas => {
   return [canvas.width, Array.from(pixels.filter((_, n) => n % 4 === 0))];
 }"""
 
+OUTLINE = """(view, number) => {
+  const path = view.querySelectorAll(".contour")[number], canvas = view.querySelector("canvas.after");
+  const box = path.getBoundingClientRect(), picture = canvas.getBoundingClientRect();
+  const across = canvas.width / picture.width, down = canvas.height / picture.height;
+  const pixel = (x, y) => [(x - picture.x) * across, (y - picture.y) * down];
+  const corners = [pixel(box.left, box.top), pixel(box.right, box.bottom)];
+  return path.getAttribute("d") ? corners.map((corner) => corner.map((place) => place - 0.5)) : null;
+}"""
+
 
 class Report:
     """What a user does to the page, and reads off it."""
@@ -53,6 +62,10 @@ class Report:
     def seen(self, pane):
         """A screenshot's greys."""
         return np.asarray(Image.open(io.BytesIO(self.view(pane).screenshot())).convert("L"))
+
+    def outline(self, pane, number):
+        """The box [2, (column, row)] around a contour on the screen, in the picture's pixels; None if it has none."""
+        return self.view(pane).evaluate(OUTLINE, number)
 
     def table(self, card):
         """The numbers under a path, [xyz, mean / range / uncertainty]."""

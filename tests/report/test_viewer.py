@@ -9,7 +9,7 @@ import pytest
 from made_results import thorax_result, with_corrections
 from scipy.spatial.transform import Rotation
 
-from rtk_dynamic import Grid, Motion, Result, motion_from_transforms, read_result, to_hounsfield
+from rtk_dynamic import Grid, Motion, Result, follow_target, motion_from_transforms, read_result, to_hounsfield
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.report import greys, scene
@@ -94,7 +94,7 @@ def test_windows_are_in_hounsfield_units(opened):
 def test_one_slider_uncovers_the_static_volume(opened):
     result = chest()
     report = opened(replace(result, static=np.full(result.grid.shape, 0.1)))
-    report.page.uncheck("#outlines")
+    report.page.uncheck("#cross")
     report.press("Bone")
     for share in (0, 30, 100):
         report.page.fill("#wipe", str(share))
@@ -160,6 +160,42 @@ def test_a_clicked_point_has_pythons_path_and_uncertainty(opened):
     chart = report.page.locator("#point-path svg")
     chart.click(position={"x": chart.bounding_box()["width"] - 12, "y": 60})
     assert report.page.inner_text("#moment") == "frame 99, 19.8 s"
+
+
+def test_it_starts_on_a_target_whose_contour_moves_with_the_film(opened):
+    result, name = chest(), "<b>GTV</b>"
+    target = follow_target(result, point=TUMOUR, radius=10, name=name)
+    slab = np.abs(target.grid.points() - TUMOUR).max(-1) < 11
+    report = opened(result, replace(target, margins={"PTV": slab}, warnings=("Mind the rib.",)))
+    np.testing.assert_allclose(report.cursor(), TUMOUR)
+    assert report.page.inner_text("#zooms [aria-pressed=true]") != "1×"
+    assert report.page.inner_text("#verdict li") == "Mind the rib."
+    assert report.page.inner_text("#target-path h2") == f"Path of {name}"
+    np.testing.assert_allclose(report.table("target-path")[:, 1], np.ptp(target.centres, axis=0), atol=0.06)
+    bands = report.curves("target-path", "polygon")
+    np.testing.assert_allclose(bands[2][:100, 1] - bands[2][:99:-1, 1], 2 * target.deviations[:, 2], atol=0.04)
+
+    def box(number):
+        """Of a contour in the coronal plane, [2, xz] in mm."""
+        columns, rows = np.transpose(report.outline(0, number))
+        x, z = result.grid.bounds[0, 0] + 8 * columns, result.grid.bounds[1, 2] - 6 * rows
+        return np.column_stack([x, z[::-1]])
+
+    np.testing.assert_allclose(box(0), np.add(TUMOUR[::2], [[-10], [10]]), atol=0.7)
+    standing = [box(1), box(2)]
+    report.page.fill("#frame", "10")
+    inhaled = result.motion.from_reference([TUMOUR], 10)[0]
+    assert inhaled[2] < TUMOUR[2] - 5
+    np.testing.assert_allclose(box(0).mean(0), inhaled[::2], atol=0.7)
+    np.testing.assert_array_equal([box(1), box(2)], standing)
+    np.testing.assert_allclose(box(1)[:, 1], [box(0)[0, 1], TUMOUR[2] + 10], atol=1)  # the ITV spans the breath
+
+    report.page.get_by_label("PTV, matched on bone").uncheck()
+    assert report.outline(0, 2) is None
+    report.press("Isocentre")
+    assert report.outline(1, 0) is None and report.outline(1, 1) is None
+    report.press(name)
+    assert (np.abs(report.cursor() - inhaled) <= np.divide(result.grid.spacing, 2)).all()
 
 
 def test_the_maps_show_amplitude_and_uncertainty(opened):

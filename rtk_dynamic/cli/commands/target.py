@@ -54,10 +54,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    from rtk_dynamic.cli.target_table import target_rows
     from rtk_dynamic.io.atomic import whole_folder
-    from rtk_dynamic.io.results.folder import read_result
+    from rtk_dynamic.io.results.folder import REPORT, read_result
     from rtk_dynamic.io.results.target_folder import check_target_destination, write_target_files
+    from rtk_dynamic.report.page import write_report
+    from rtk_dynamic.report.target_table import target_rows
 
     _check_flags(options)
     keep_result(options.output, options.result)
@@ -73,6 +74,7 @@ def run(options: Namespace) -> None:
         print_rows(rows)
         print()
     warn(target.warnings)
+    write_report(options.output / REPORT, result, target)
 
 
 def _check_flags(options: Namespace) -> None:

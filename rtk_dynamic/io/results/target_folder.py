@@ -17,11 +17,10 @@ from rtk_dynamic.io.tables.writing import axis_columns, write_columns
 from rtk_dynamic.io.text import read_text
 
 from .archives import check_version
-from .folder import entries_of, plain
+from .folder import REPORT, entries_of, plain
 
 VERSION = 1
 SUMMARY, TRACK, MASK, ITV = "target.json", "track.csv", "target.mha", "itv.mha"
-OWN_FILES = (SUMMARY, TRACK, MASK, ITV)  # with the margins' masks, all that overwriting may delete
 _FIELDS = ("name", "frame_of_reference", "warnings", "bone_match", "target_match")  # other keys are statistics
 
 
@@ -100,10 +99,15 @@ def check_target_destination(folder: Path, overwrite: bool) -> None:
                 raise InputError("exists and is not a target folder, so it is never overwritten; choose another")
             if not overwrite:
                 raise InputError("a target folder exists already; --overwrite replaces it")
-            if entries - {*OWN_FILES, *map(_margin_file, range(len(entries)))}:
+            if entries - {REPORT, *data_files(len(entries))}:
                 raise InputError("holds other files too, and overwriting would delete them; move them")
         folder.parent.mkdir(parents=True, exist_ok=True)
     check_output(folder, True, folder=True)
+
+
+def data_files(margins: int) -> list[str]:
+    """The files of a target with so many margins."""
+    return [SUMMARY, TRACK, MASK, ITV, *map(_margin_file, range(margins))]
 
 
 def _margin_file(number: int) -> str:

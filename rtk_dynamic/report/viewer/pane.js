@@ -5,6 +5,7 @@ const WHEEL_NOTCH = 40; // pixels of scrolling a slice, so that a touchpad does 
 class Pane {
   #slice = null;
   #probe = null;
+  #fineProbe = null;
   #centre = [0, 0];
   #scrolled = 0;
 
@@ -92,15 +93,24 @@ class Pane {
     return this.axes.map((axis, n) => this.#turned(n, voxel[axis]));
   }
 
-  #pointsOfSlice(slice) {
-    const [columns, rows] = this.size;
-    const points = AXES.map(() => new Float64Array(columns * rows));
-    points[this.normal].fill(this.grid.coordinate(this.normal, slice));
-    for (let n = 0; n < columns * rows; n++) {
-      points[this.axes[0]][n] = this.grid.coordinate(this.axes[0], this.#turned(0, n % columns));
-      points[this.axes[1]][n] = this.grid.coordinate(this.axes[1], this.#turned(1, Math.floor(n / columns)));
-    }
-    return points;
+  /** The column and row of a point in mm, with their fractions. */
+  #pixelAt(point) {
+    return this.#pixel(AXES.map((axis) => (point[axis] - this.grid.origin[axis]) / this.grid.spacing[axis]));
+  }
+
+  /** The points of the current slice at any grid's columns and rows, in the picture's order. */
+  #probeOn(grid) {
+    const [across, down] = this.axes.map((axis, n) => {
+      const coordinates = Array.from({ length: grid.size[axis] }, (_, index) => grid.coordinate(axis, index));
+      return this.reversed[n] ? coordinates.reverse() : coordinates;
+    });
+    const points = AXES.map(() => new Float64Array(across.length * down.length));
+    points[this.normal].fill(this.grid.coordinate(this.normal, this.#slice));
+    down.forEach((coordinate, row) => {
+      points[this.axes[0]].set(across, row * across.length);
+      points[this.axes[1]].fill(coordinate, row * across.length, (row + 1) * across.length);
+    });
+    return new Probe(points);
   }
 
   /** Follows the cursor. A pane that is being pointed at keeps its place, or it would run from the mouse. */
@@ -110,24 +120,34 @@ class Pane {
   }
 
   /** `span` is the width and height of the view in mm. `followed` is where the chosen point is now. */
-  draw({ frame, greys, map, wipe, outlines }, span, followed) {
+  draw({ frame, greys, map, wipe, cross, contours }, span, followed) {
     const { scene, cursor } = this;
     if (this.#slice !== cursor[this.normal]) {
       this.#slice = cursor[this.normal];
-      this.#probe = new Probe(this.#pointsOfSlice(this.#slice));
+      this.#probe = this.#probeOn(this.grid);
+      this.#fineProbe = null;
     }
     const { values, reference } = scene.view(this.#probe, frame);
     if (map) paintMap(this.after, sample(map.field, reference), map.top, values, scene.shading);
     else paintGrey(this.after, values, greys);
     if (wipe > 0) paintGrey(this.before, this.#probe.of(scene.static), greys);
-    scene.contours.forEach(({ mask, moves }, n) => {
-      const inside = () => (moves ? sample(mask, reference) : this.#probe.of(mask));
-      this.contours[n].setAttribute("d", outlines ? contour(inside(), ...this.size) : "");
+    scene.contours.forEach((structure, n) => {
+      filled(this.contours[n], contours.includes(structure) ? this.#outline(structure, frame) : { d: "" });
     });
     this.#place(span);
-    this.#drawMarks(span, followed, outlines);
+    this.#drawMarks(span, followed, cross);
     const place = fixed(this.grid.coordinate(this.normal, this.#slice), 1);
     this.caption.textContent = `${this.layout.name}, ${"xyz"[this.normal]} = ${place} mm`;
+  }
+
+  /** A path's attributes. It is traced on the grid that all masks share, which is finer than the picture. */
+  #outline({ mask, moves }, frame) {
+    const probe = (this.#fineProbe ??= this.#probeOn(mask.grid));
+    const inside = moves ? sample(mask, this.scene.inReference(probe, frame)) : probe.of(mask);
+    const corner = this.#pixelAt(probe.points.map((coordinates) => coordinates[0]));
+    const scale = this.axes.map((axis) => mask.grid.spacing[axis] / this.grid.spacing[axis]);
+    const d = contour(inside, ...this.axes.map((axis) => mask.grid.size[axis]));
+    return { d, transform: `translate(${corner}) scale(${scale})` };
   }
 
   #place(span) {
@@ -145,8 +165,7 @@ class Pane {
     const [gapX, gapY] = this.axes.map((axis) => span / 16 / this.grid.spacing[axis]);
     const [columns, rows] = this.size;
     const arms = `M${x - gapX} ${y}h${-columns}M${x + gapX} ${y}h${columns}M${x} ${y - gapY}v${-rows}M${x} ${y + gapY}v${rows}`;
-    const voxel = AXES.map((axis) => (followed[axis] - this.grid.origin[axis]) / this.grid.spacing[axis]);
     this.cross.setAttribute("d", shown ? arms : "");
-    this.dot.setAttribute("d", shown ? `M${this.#pixel(voxel).join(" ")}h0` : "");
+    this.dot.setAttribute("d", shown ? `M${this.#pixelAt(followed).join(" ")}h0` : "");
   }
 }

@@ -18,11 +18,14 @@ class Scene {
       return { values: probe.of(this.volume), reference: probe.points };
     }
     this.#spline ??= new Spline(this.volume);
-    const sampled = probe.modes(this.motion);
-    const reference = this.motion.moved(sampled, frame);
+    const reference = this.inReference(probe, frame);
     const values = sample(this.#spline, reference);
-    this.motion.correctDensity(values, sampled, frame);
+    this.motion.correctDensity(values, probe.modes(this.motion), frame);
     return { values, reference };
+  }
+
+  inReference(probe, frame) {
+    return frame === null ? probe.points : this.motion.moved(probe.modes(this.motion), frame);
   }
 
   /** An attenuation per mm in the page's unit, and back. */

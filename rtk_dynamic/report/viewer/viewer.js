@@ -7,11 +7,16 @@ class Viewer {
 
   constructor(scene) {
     this.scene = scene;
-    this.state = { frame: null, greys: null, map: null, wipe: 0, outlines: true, zoom: ZOOMS[0] };
+    this.state = { frame: null, greys: null, map: null, wipe: 0, cross: true, contours: scene.contours };
+    const lengths = AXES.map((axis) => scene.grid.size[axis] * scene.grid.spacing[axis]);
+    this.widest = Math.max(...scene.planes.flatMap(({ across, down }) => [lengths[across], lengths[down]]));
+    const { span = Infinity } = scene.places[0];
+    this.state.zoom = ZOOMS.findLast(({ factor }) => this.widest / factor >= span) ?? ZOOMS[0];
     this.panes = scene.planes.map((layout) => new Pane(scene, layout, (...where) => this.moveTo(...where)));
     byId("panes").append(...this.panes.map((pane) => pane.figure));
     if (scene.motion.moves) this.#addMotion();
     this.#addPlaces();
+    this.#addLines();
     this.#addWindows();
     this.#addMaps();
     this.#addComparison();
@@ -38,10 +43,8 @@ class Viewer {
     Object.assign(this.state, changes);
     if (!this.cursor) return;
     const { scene, state } = this;
-    const lengths = AXES.map((axis) => scene.grid.size[axis] * scene.grid.spacing[axis]);
-    const widest = Math.max(...this.panes.flatMap((pane) => pane.axes.map((axis) => lengths[axis])));
     const followed = state.frame === null ? this.reference : this.path[state.frame];
-    for (const pane of this.panes) pane.draw(state, widest / state.zoom.factor, followed);
+    for (const pane of this.panes) pane.draw(state, this.widest / state.zoom.factor, followed);
     for (const chart of this.#charts) chart.mark(state.frame === null ? null : scene.clock.moments[state.frame]);
     markPressed(byId("zooms"), state.zoom.name);
     this.#showValues();
@@ -92,7 +95,7 @@ class Viewer {
   }
 
   #addPlaces() {
-    const { grid, places, contours } = this.scene;
+    const { grid, places } = this.scene;
     buttons(byId("places"), places, (place) => this.#goTo(place));
     buttons(byId("zooms"), ZOOMS, (zoom) => this.#zoom(zoom));
     for (const axis of AXES) {
@@ -103,8 +106,14 @@ class Viewer {
         this.moveTo(this.cursor.with(axis, index));
       });
     }
-    byId("contours").append(...contours.map(({ name, colour }) => swatch(name, colour)));
-    byId("outlines").addEventListener("change", ({ target }) => this.change({ outlines: target.checked }));
+  }
+
+  #addLines() {
+    const { contours } = this.scene;
+    const boxes = contours.map(() => html("input", { type: "checkbox", checked: "" }));
+    byId("contours").append(...contours.map(({ name, colour }, n) => html("label", {}, boxes[n], " ", swatch(name, colour))));
+    byId("contours").addEventListener("change", () => this.change({ contours: contours.filter((_, n) => boxes[n].checked) }));
+    byId("cross").addEventListener("change", ({ target }) => this.change({ cross: target.checked }));
   }
 
   #zoom(zoom) {

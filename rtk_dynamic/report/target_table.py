@@ -1,4 +1,4 @@
-"""What the command `target` prints."""
+"""A target's figures, as the command `target` prints them and its report shows them."""
 
 from rtk_dynamic.analysis.target import Target
 
