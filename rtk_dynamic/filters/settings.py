@@ -36,6 +36,6 @@ def described(value: Any) -> str:
         size = Placement.of(value).size
         return f"image of {' x '.join(map(str, size))}" if size.all() else "image, not yet updated"
     if hasattr(value, "GetGantryAngles"):
-        return f"{value.GetNameOfClass()} of {len(value.GetGantryAngles())} projections"
+        return f"geometry of {len(value.GetGantryAngles())} projections"  # its GetNameOfClass says DataObject
     text = getattr(value, "__name__", str(value))
     return type(value).__name__ if "\n" in text else text

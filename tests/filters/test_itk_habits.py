@@ -63,7 +63,7 @@ def test_print_tells_what_was_set_from_defaults_and_changes_nothing():
     assert (lines["Method"], lines["NumberOfIterations"]) == ("lsqr", "9 (default)")
     assert (lines["EnforcePositivity"], lines["Lambda"]) == ("Off (default)", "(none)")
     assert lines["InputVolume"] == "image of 22 x 18 x 20" and "kv=100" in lines["Beam"]
-    assert "36 projections" in lines["Geometry"] and "36 frames" in lines["Motion"]
+    assert lines["Geometry"] == "geometry of 36 projections" and "36 frames" in lines["Motion"]
     assert process.GetMTime() == modified
     assert printed(compensation())["Lambda"] == "falling from 1 to 0.4 (default)"
     lines = printed(rtk_dynamic.DynamicReconstructionFilter.New(TimeFunctions=["linear", np.arange(500)]))
@@ -102,6 +102,14 @@ def test_the_values_in_force_are_those_that_a_solver_uses(method):
 def test_the_values_in_force_are_those_that_the_search_uses():
     inputs = image(0, CHEST_GRID), stack(breathing_chest()[1], CHEST)
     process = rtk_dynamic.DynamicReconstructionFilter.New(*inputs, Geometry=rtk_geometry(CHEST), Quality="fast")
+    assert_the_values_in_force_are_those_used(process)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_values_in_force_are_those_that_optical_flow_uses():
+    turns = TURN | {"angles": np.arange(96) * 7.5, "sdd": 0.0, "shape": (1, 48), "pixel_spacing": 1.7}
+    inputs = image(0, Grid((40, 1, 40), 1.7)), blob_scan(turns, np.outer(np.linspace(-1, 1, 96), [3, 0, -2]))
+    process = rtk_dynamic.OpticalFlowReconstructionFilter.New(*inputs, Geometry=rtk_geometry(turns))
     assert_the_values_in_force_are_those_used(process)
 
 
