@@ -16,6 +16,7 @@ from rtk_dynamic.motion.uncertainty import checked_uncertainty, track_deviations
 from rtk_dynamic.pipeline.result import Result
 from rtk_dynamic.reconstruction.metrics import smallest_jacobian
 
+from .belonging import result_code
 from .path_statistics import path_statistics, time_shares
 from .rigid import widened
 from .structures import Ball, Mask, Structure, holds, sampled
@@ -186,4 +187,5 @@ def followed(
         frame_of_reference=result.frame_of_reference,
         statistics=statistics,
         warnings=tuple(warnings),
+        sources={"result": result_code(result)},
     )

@@ -16,6 +16,7 @@ from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.pipeline.result import Result
 
+from .belonging import plan_code
 from .following import check_result, filling, fine_spacing, followed, sweep, swept_grid
 from .hounsfield import estimate_water, hounsfield, known_water
 from .margins import distance_maps, surrounding, time_inside
@@ -103,6 +104,7 @@ def locate_target(
         target_match=match if found else None,
         margins={one.name: placed_level(one, bone_match, target.grid) < 0 for one in close},
         statistics=target.statistics | figures,
+        sources=target.sources | {"plan": plan_code(plan)},
     )
 
 

@@ -36,6 +36,7 @@ class Target:
             `inside[structure][couch]` has `time_share`, from 0 to 1, and `overshoot_mm`, where `couch` is "as_set_up",
             "on_bone" or, if the target was matched, "on_target".
         warnings: What speaks against these figures, as sentences. The result's own warnings are among them.
+        sources: Hashes of the "result" and the "plan" in which it was found, so that it is never laid over others.
 
     Examples:
         >>> target = rtk_dynamic.follow_target(result, point=[-80, 12, -28], radius=6)
@@ -57,6 +58,7 @@ class Target:
     margins: dict[str, Array] = field(default_factory=dict)
     statistics: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    sources: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         centres = frozen(self.centres, "centres", (None, 3))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pydicom
 from pydicom.uid import RTPlanStorage, RTStructureSetStorage
-from xvi_export import PATIENT, write_xvi, xvi_geometry
+from xvi_export import CT, PATIENT, write_xvi, xvi_geometry
 
 from rtk_dynamic import Grid
 from rtk_dynamic.io.dicom.contours import Region, write_structure_set
@@ -15,7 +15,8 @@ from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.ellipsoids import inside, voxelise
 from rtk_dynamic.phantoms.thorax import Thorax, irregular_breathing
 
-SCAN = "db/patient_123/IMAGES/img_1.3.46.423632.1"
+PATIENT_FOLDER = "db/patient_123"
+SCAN = f"{PATIENT_FOLDER}/IMAGES/img_1.3.46.423632.1"
 ISOCENTRE = np.array([10.0, -150.0, -300.0])  # in the planning CT
 SET_UP_ERROR = np.array([3.0, -2.0, 4.0])  # where that point lies in the scan
 BASELINE_SHIFT = np.array([0.0, 0.0, -3.0])  # of the tumour, beyond what breathing does
@@ -23,12 +24,14 @@ PLANNED_DEPTH, MARGIN = 0.4, 8.0  # the depth of breath in the planning CT; from
 PLANNED_PATIENT = Patient(f"{PATIENT['LastName']}^{PATIENT['FirstName']}", PATIENT["ID"], PATIENT["DOB"], "F")
 
 
-def write_export(folder, views, pixels, seconds=60):
-    """A half-fan scan of ideal projections with photon noise. Returns the breathing phantom."""
+def write_case(folder, views, pixels, seconds, ct_spacing):
+    """A half-fan scan of ideal projections with photon noise, and its plan. Returns the breathing phantom."""
     times, angles = np.arange(views) * seconds / views, np.arange(views) * 360 / views - 180
     thorax = Thorax(irregular_breathing(times))
-    scan = thorax.scan(xvi_geometry(angles, pixels, u_centre=115))
-    write_xvi(folder, scan.projections, angles, u_centre=115, frame_ms=round(1000 * seconds / views), kv="")
+    projections = thorax.scan(xvi_geometry(angles, pixels, u_centre=115)).projections
+    frame_ms = round(1000 * seconds / views)
+    write_xvi(folder / SCAN, projections, angles, u_centre=115, frame_ms=frame_ms, kv="", position=None)
+    write_plan(folder / PATIENT_FOLDER / "CT_SET" / CT["reference_uid"], ct_spacing)
     return thorax
 
 

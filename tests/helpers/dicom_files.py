@@ -1,5 +1,6 @@
 """Reading what `dicom` writes, without the product: with GDCM, ITK's transforms and dicom3tools."""
 
+import re
 import shutil
 import subprocess
 
@@ -43,3 +44,47 @@ def errors(program, *files):
     run = subprocess.run([program, *files], capture_output=True, text=True, errors="replace")
     found = [line for line in (run.stdout + run.stderr).splitlines() if line.startswith(("Error", "Abort"))]
     return found or ([f"exit status {run.returncode}"] if run.returncode else [])
+
+
+def polygons(path):
+    """The contours [point, xyz] of each structure of an RTSTRUCT, by its name."""
+    structures = pydicom.dcmread(path)
+    names = {roi.ROINumber: roi.ROIName for roi in structures.StructureSetROISequence}
+    return {
+        names[roi.ReferencedROINumber]: [np.reshape(contour.ContourData, (-1, 3)) for contour in roi.ContourSequence]
+        for roi in structures.ROIContourSequence
+    }
+
+
+def area_and_centre(*contours):
+    """Of polygons [point, xy or xyz] together, by the shoelace formula."""
+    areas, centres = [], []
+    for polygon in contours:
+        following = np.roll(polygon, -1, 0)
+        cross = polygon[:, 0] * following[:, 1] - polygon[:, 1] * following[:, 0]
+        areas.append(abs(cross.sum()) / 2)
+        centres.append([*(cross @ (polygon + following)[:, :2] / (3 * cross.sum())), *polygon[0, 2:]])
+    return sum(areas), np.average(centres, 0, areas)
+
+
+def matrices(path):
+    """Of a Spatial Registration: from each frame of reference into the object's own, by C.20.2.1.1 of PS3.3."""
+    found = {}
+    for one in pydicom.dcmread(path).RegistrationSequence:
+        (step,) = one.MatrixRegistrationSequence[0].MatrixSequence
+        found[one.FrameOfReferenceUID] = np.reshape(step.FrameOfReferenceTransformationMatrix, (4, 4))
+    return found
+
+
+def gdcm_header(path):
+    reader = sitk.ImageFileReader()
+    reader.SetFileName(str(path))
+    reader.ReadImageInformation()
+    return {key: reader.GetMetaData(key).strip() for key in reader.GetMetaDataKeys()}
+
+
+def dumped_numbers(path, tag):
+    """Each value of a tag such as "0x3006,0x0050" as an array, read by dcdump of dicom3tools."""
+    run = subprocess.run(["dcdump", path], capture_output=True, text=True, errors="replace", check=True)
+    values = re.findall(rf"\({tag}\).*<(.*)>\s*$", run.stdout + run.stderr, re.MULTILINE)
+    return [np.array(value.split("\\"), float) for value in values]

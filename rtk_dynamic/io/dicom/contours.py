@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from textwrap import shorten
 
 import numpy as np
 from pydicom import Dataset
@@ -42,7 +43,7 @@ def write_structure_set(
         item(
             OperatorsName="",
             InstanceNumber=1,
-            StructureSetLabel=f"CBCT {label.number}",
+            StructureSetLabel=shorten(label.description, 16, placeholder=""),
             StructureSetName=label.description,
             StructureSetDate=study.date,
             StructureSetTime=study.time,

@@ -24,13 +24,13 @@ NO_DATE, NO_TIME = "19000101", "000000"
 
 
 def write_rigid_registration(
-    path: Path, study: Study, label: Label, planning_ct: ImageSeries, scan: ImageSeries, scan_to_plan: Array
+    path: Path, study: Study, label: Label, planning_ct: ImageSeries, scan: list[ImageSeries], scan_to_plan: Array
 ) -> None:
-    """The 4 × 4 matrix takes points of the scan, in mm, into the planning CT's frame of reference."""
-    registration = _header(study, SpatialRegistrationStorage, label, [planning_ct, scan])
+    """The 4 × 4 matrix takes points of the scan's series, in mm, into the planning CT's frame of reference."""
+    registration = _header(study, SpatialRegistrationStorage, label, [planning_ct, *scan])
     registration.FrameOfReferenceUID = planning_ct.frame_of_reference
     registration.RegistrationSequence = [
-        _matrix_item(planning_ct, np.eye(4), IDENTITY),
+        _matrix_item([planning_ct], np.eye(4), IDENTITY),
         _matrix_item(scan, scan_to_plan, BY_CONTENT),
     ]
     save_as_own_series(path, registration)
@@ -76,13 +76,13 @@ def _header(study: Study, sop_class: str, label: Label, referenced: list[ImageSe
     return registration
 
 
-def _matrix_item(series: ImageSeries, matrix: Array, method: tuple[str, str]) -> Dataset:
+def _matrix_item(of_one_frame: list[ImageSeries], matrix: Array, method: tuple[str, str]) -> Dataset:
     step = item(
         FrameOfReferenceTransformationMatrix=decimals(*matrix.ravel()), FrameOfReferenceTransformationMatrixType="RIGID"
     )
     return item(
-        FrameOfReferenceUID=series.frame_of_reference,
-        ReferencedImageSequence=_images(series),
+        FrameOfReferenceUID=of_one_frame[0].frame_of_reference,
+        ReferencedImageSequence=[image for series in of_one_frame for image in _images(series)],
         MatrixRegistrationSequence=[item(RegistrationTypeCodeSequence=[_code(*method)], MatrixSequence=[step])],
     )
 

@@ -1,6 +1,7 @@
 """What all DICOM objects of one result share: the patient, the study, the frame of reference and their UIDs."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -12,6 +13,7 @@ from pydicom.filewriter import write_dataset
 from pydicom.uid import ExplicitVRLittleEndian, generate_uid
 from pydicom.valuerep import format_number_as_ds
 
+from rtk_dynamic.analysis.plan import PlanIdentity
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.io.scanners.labels import digest
 from rtk_dynamic.pipeline.result import Result
@@ -29,7 +31,8 @@ class Patient:
     sex: str = ""
 
     def __post_init__(self) -> None:
-        for what, text in (("name", self.name), ("ID", self.id)):
+        spellings = self.name.split("=", 2)  # in letters, in ideographs and as spoken
+        for what, text in (*(("name", spelling) for spelling in spellings), ("ID", self.id)):
             # A backslash would split the text into several values.
             if len(text.encode(errors="replace")) > 64 or "\\" in text or not text.isprintable():
                 raise InputError(f"DICOM holds a patient's {what} of up to 64 bytes, without backslash or line break")
@@ -80,6 +83,19 @@ def study_of(result: Result, patient: Patient) -> Study:
     except (TypeError, ValueError):
         raise InputError("`acquired` in its metrics is no date such as 2024-01-31T09:05:07") from None
     return Study(digest(result.static), acquired, scan.get("patient_position") or "", patient)
+
+
+def patient_of(plan: PlanIdentity) -> Patient:
+    """A birth date or a sex that the standard does not allow, as anonymisers leave them, is left out."""
+    born = plan.patient_birth_date if re.fullmatch("[0-9]{8}", plan.patient_birth_date) else ""
+    sex = plan.patient_sex if plan.patient_sex in ("F", "M", "O") else ""
+    return Patient(plan.patient_name, plan.patient_id, born, sex)
+
+
+def planning_series(plan: PlanIdentity) -> ImageSeries:
+    if not all([plan.study_uid, plan.frame_of_reference_uid, plan.series_uid, *plan.image_uids]):
+        raise InputError("the planning CT lacks UIDs, so no registration can refer to it")
+    return ImageSeries(plan.study_uid, plan.frame_of_reference_uid, plan.series_uid, plan.image_uids)
 
 
 def header(study: Study, sop_class: str, modality: str, number: int, description: str) -> Dataset:

@@ -21,7 +21,8 @@ from .folder import REPORT, entries_of, plain
 
 VERSION = 1
 SUMMARY, TRACK, MASK, ITV = "target.json", "track.csv", "target.mha", "itv.mha"
-_FIELDS = ("name", "frame_of_reference", "warnings", "bone_match", "target_match")  # other keys are statistics
+# Other keys are statistics.
+_FIELDS = ("name", "frame_of_reference", "warnings", "bone_match", "target_match", "sources")
 
 
 def write_target(target: Target, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -125,7 +126,9 @@ def _read_summary(folder: Path) -> dict:
         except ValueError as error:
             raise InputError(f"the JSON is cut or damaged ({error})") from error
         check_version(summary.pop("format_version", None) if isinstance(summary, dict) else None, VERSION)
-        for key, kind in {"name": str, "frame_of_reference": str, "warnings": list, "margins": list}.items():
+        summary.setdefault("sources", {})
+        kinds = {"name": str, "frame_of_reference": str, "warnings": list, "margins": list, "sources": dict}
+        for key, kind in kinds.items():
             if not isinstance(summary.get(key), kind):
                 raise InputError(f"its {key} is missing or damaged")
     return summary

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from dicom_files import area_and_centre
 from PIL import Image, ImageDraw
 
 from rtk_dynamic import Grid
@@ -7,12 +8,6 @@ from rtk_dynamic.io.dicom.outlines import outlines
 
 GRID = Grid((60, 80, 5), (1, 0.75, 2), (-20, -35, 10))
 X, Y, Z = np.moveaxis(GRID.points(), -1, 0)
-
-
-def area_and_centre(polygon):
-    following = np.roll(polygon, -1, 0)
-    cross = polygon[:, 0] * following[:, 1] - polygon[:, 1] * following[:, 0]
-    return abs(cross.sum()) / 2, cross @ (polygon + following) / (3 * cross.sum())
 
 
 def test_an_ellipse_keeps_its_area_and_place():
