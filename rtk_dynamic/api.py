@@ -14,7 +14,7 @@ from .core.grid import Grid
 from .core.imager import Imager
 from .core.scan import Scan
 from .core.threads import thread_count, using_threads
-from .corrections.choice import Choice
+from .corrections.choice import Choice, parsed
 from .methods import chosen_method, methods
 from .motion.model import Motion
 from .pipeline.checkpoint import Checkpoint
@@ -77,6 +77,7 @@ def reconstruct(
         quality: "standard", or "fast" to give up some accuracy for time.
         method: The solver of the final volume: "sart", "sirt", "lsqr" or "fdk". By default the preset's.
         corrections: "auto", "none" or the names of effects. By default all that the scan's `beam` allows.
+            "none" also keeps a level of air that is not 0.
         imager: What a site knows of its own beam and panel. By default that is assumed or fitted.
         backend: The projectors: "fused", "rtk" or "rtk-cuda".
         threads: The number of cores to use. By default all.
@@ -97,12 +98,12 @@ def reconstruct(
     settings |= {"quality": quality, "method": method, "backend": backend} | options
     with using_threads(threads):
         corrector = corrector_for(scan, corrections, imager, backend_named(backend))
-        schedule = _schedule(corrector.scan if corrector else scan, **settings)
+        schedule = _schedule(corrector.scan if corrector else scan, corrections, **settings)
         check_memory(memory_bytes(schedule, corrector is not None), schedule.grid)
         work = corrector.work if corrector else CorrectionWork(0)
         meter = Progress(work.first + work.after_first(schedule) + total_work(schedule), progress)
         if corrector:  # the settings have passed; now the support is estimated from better projections
-            schedule = _schedule(corrector.first(schedule.motion, meter), **settings)
+            schedule = _schedule(corrector.first(schedule.motion, meter), corrections, **settings)
             meter.expect(work.after_first(schedule) + total_work(schedule))
         result = run_schedule(schedule, corrector, backend_named(backend), meter, resume, on_checkpoint)
     grid = result.grid
@@ -155,7 +156,7 @@ def estimate_motion(
     with using_threads(threads):
         settings = {"spacing": grid.spacing, "reference": (volume, grid)} | settings
         scan = correct_projections(scan, corrections=corrections, imager=imager, backend=backend)
-        schedule = _schedule(scan, backend=backend, **settings)
+        schedule = _schedule(scan, corrections, backend=backend, **settings)
         levels = [level for level in schedule.levels if level.estimator]
         meter = Progress(sum(sum(level_work(level, len(scan))) for level in levels), progress)
         state = run_levels(schedule.scan, backend_named(backend), levels, schedule.motion, meter, schedule.findings)
@@ -171,7 +172,7 @@ def plan(
     """What `reconstruct` would do with the same settings."""
     with using_threads(threads):
         corrector = corrector_for(scan, corrections, imager, backend_named(settings.get("backend", "fused")))
-        schedule = _schedule(corrector.scan if corrector else scan, **settings)
+        schedule = _schedule(corrector.scan if corrector else scan, corrections, **settings)
         work = corrector.work if corrector else CorrectionWork(0)
         seconds = (work.first + work.after_first(schedule) + total_work(schedule)) / WORK_A_SECOND / thread_count()
     memory = memory_bytes(schedule, corrector is not None)
@@ -180,6 +181,7 @@ def plan(
 
 def _schedule(
     scan: Scan,
+    corrections: Choice,
     preset: str | None = None,
     spacing: ArrayLike | None = None,
     size: ArrayLike | None = None,
@@ -190,7 +192,7 @@ def _schedule(
 ) -> Schedule:
     if quality not in ("standard", "fast"):
         raise InputError(f"quality must be standard or fast, not {quality!r}")
-    request = Request(scan, backend_named(backend), spacing, size, origin, quality == "fast")
+    request = Request(scan, backend_named(backend), spacing, size, origin, quality == "fast", parsed(corrections) != ())
     method = chosen_method(preset, options)
     volumes, conversions = _volumes_as_attenuation(scan, method.options, options)
     schedule = method.schedule(request, options | volumes)

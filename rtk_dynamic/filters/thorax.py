@@ -58,9 +58,10 @@ class ProjectionDVCFilter(ThoraxFilter, BeamFilter):
             self._progress(CORRECTED + (ESTIMATED - CORRECTED) * fraction, "projecting" if stage == "done" else stage)
 
         measured, options = self._scan(), self._options()
+        corrections = options.pop("corrections", None)
         scan = correct_projections(
             measured,
-            corrections=options.pop("corrections", None),
+            corrections=corrections,
             imager=options.pop("imager", None),
             backend=options.get("backend", "fused"),
             progress=lambda fraction, _: self._progress(CORRECTED * fraction, "corrections"),
@@ -68,7 +69,7 @@ class ProjectionDVCFilter(ThoraxFilter, BeamFilter):
         volume, grid = self._volume("InputVolume")
         volume, conversions = attenuation_for(scan, volume, grid, "input volume")
         self._warn([*scan.warnings, *conversions])
-        options |= {"corrections": "none", "progress": progress}
+        options |= {"corrections": None if "corrections" in scan.facts else corrections, "progress": progress}
         self._findings["motion"] = estimate_motion(scan, volume, grid, **options)
         projections, weights = on_whole_panel(scan, measured.geometry)
         return (projections - self._projected(volume, grid, self.GetMotion(), ESTIMATED)) * (weights > 0)

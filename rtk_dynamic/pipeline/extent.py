@@ -19,6 +19,7 @@ BODY_RADIUS = 260.0  # mm from the axis that hold a patient and a couch
 CUT_OFF = 0.05  # of the largest line integral: more at the panel's outer edge means that the body goes on beyond it
 THIN = 0.15  # a line integral that is left out: a blanket, not a body or a couch
 AIR = 0.02  # the line integral of a millimetre of water
+DOME = 0.001  # of its height: the fall of a cylinder's line integrals over the middle twentieth of its width
 
 
 def filling(bounds: Array, spacing: ArrayLike) -> Grid:
@@ -63,7 +64,18 @@ def air_level(projections: Array) -> float | None:
     middle = float(np.median(level))
     # Air is a plateau; the thinnest part of a body that fills the panel is a slope.
     plateau = len(level) > max(0.01 * projections.size, 3 * np.sum(np.abs(projections - lowest - 5 * AIR) < AIR))
-    return middle if plateau else None
+    return middle if plateau and not _is_interior(projections, middle) else None
+
+
+def _is_interior(projections: Array, level: float) -> bool:
+    """Whether a plateau is the middle of a uniform body that is much wider than the beam.
+
+    Little then stands out from it, and it is a shallow dome, where air is flat up to the panel's edges.
+    """
+    shadow = np.percentile(projections, 99.9) - level
+    edges = projections[:, 0], projections[:, -1], projections[:, :, 0], projections[:, :, -1]
+    dome = level - min(np.median(edge) for edge in edges)
+    return bool(shadow < level and (shadow < AIR or dome > DOME * level))
 
 
 def hull(backend: Backend, geometry: Geometry, projections: Array, grid: Grid, axis: Array, radius: float) -> Array:

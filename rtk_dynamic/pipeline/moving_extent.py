@@ -15,7 +15,7 @@ from rtk_dynamic.motion.model import Motion, interpolate
 from rtk_dynamic.projectors.interface import Backend
 
 from .extent import hull
-from .preprocessing import Preprocessed, preprocess
+from .preprocessing import SHORTEST_KNOWN_ARC, Preprocessed, preprocess
 from .schedule import Level, Request, SolverFactory
 
 UPRIGHT = 0.999  # the cosine above which the rotation axis counts as one of the grid's
@@ -36,7 +36,7 @@ def preprocess_with_motion(request: Request, motion: Motion) -> Preprocessed:
         widened = ndimage.maximum_filter1d(projections, 2 * pixels + 1, across)
         return hull(backend, geometry, widened, grid, axis, radius)
 
-    prepared = _flat(preprocess(request, roomy_hull))
+    prepared = _flat(preprocess(request, roomy_hull, SHORTEST_KNOWN_ARC))
     grid, support = prepared.support
     points = _some(grid.points()[support].clip(*prepared.box))
     reached = (points + _displacements(motion, points)).reshape(-1, 3)

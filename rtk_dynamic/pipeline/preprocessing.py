@@ -21,6 +21,7 @@ from .schedule import Level, Request, SolverFactory
 # All are chosen, not tuned.
 FEWEST_VIEWS = 12
 SHORTEST_ARC = 120  # degrees
+SHORTEST_KNOWN_ARC = 10  # degrees, if the motion is known
 WRONG_I0 = 0.05  # a line integral through air beyond which I0 is corrected
 COARSEST_VOXEL = 8.0  # mm: about half of a breath's reach, from which Gauss-Newton converges
 PATIENT_RADIUS = 100.0  # mm; a smaller field of view holds a sample, whose voxels shrink with it
@@ -63,10 +64,12 @@ class Preprocessed:
         return Level(aligned(self.grid, self.box), solver, **details)
 
 
-def preprocess(request: Request, carve: Callable[..., Array] = hull) -> Preprocessed:
+def preprocess(
+    request: Request, carve: Callable[..., Array] = hull, shortest_arc: float = SHORTEST_ARC
+) -> Preprocessed:
     """Checks and repairs the scan, and estimates its support by `carve`, which has the arguments of `hull`."""
     scan, orbit = request.scan, orbit_of(request.scan.geometry)
-    warnings = check_arc(orbit)
+    warnings = check_arc(orbit, shortest_arc)
     corrected = "corrections" in scan.facts  # then dead pixels and the level of air have been seen to
     if not corrected:
         repaired_stack, faults = repaired(scan.projections, scan.geometry)
@@ -77,7 +80,7 @@ def preprocess(request: Request, carve: Callable[..., Array] = hull) -> Preproce
     grid = output_grid(request, field_of_view(scan.geometry, orbit), max(coarsest / 4, pixel_size(scan.geometry).min()))
     bins = binning(scan.geometry, coarsest)
     geometry, projections = binned_geometry(scan.geometry, bins), binned_projections(scan.projections, bins)
-    air = None if corrected else air_level(projections)
+    air = air_level(projections) if request.corrects_i0 and not corrected else None
     if air is not None and abs(air) > WRONG_I0:
         warnings.append(wrong_i0(air))
         scan, projections = replace(scan, projections=scan.projections - np.float32(air)), projections - np.float32(air)
@@ -95,7 +98,10 @@ def coarsest_voxel(orbit: Orbit) -> float:
 
 
 def wrong_i0(air: float) -> str:
-    return f"Rays through air have a line integral of {air:.2f}, so I0 is wrong; that was subtracted."
+    return (
+        f"Rays through air have a line integral of {air:.2f}, so I0 is wrong; that was subtracted. "
+        "To keep it, give --corrections none."
+    )
 
 
 def turns(geometry: Geometry) -> bool:
@@ -103,13 +109,18 @@ def turns(geometry: Geometry) -> bool:
     return len(geometry) >= FEWEST_VIEWS and np.degrees(orbit_of(geometry).arc) >= SHORTEST_ARC
 
 
-def check_arc(orbit: Orbit) -> list[str]:
+def check_arc(orbit: Orbit, shortest_arc: float = SHORTEST_ARC) -> list[str]:
     """Refuse what cannot be reconstructed, and warn of what will be poor."""
     arc, warnings = np.degrees(orbit.arc), []
     if len(orbit.angles) < FEWEST_VIEWS:
         raise InputError(f"the scan has only {len(orbit.angles)} views, and this preset needs {FEWEST_VIEWS}")
-    if arc < SHORTEST_ARC:
-        raise InputError(f"the views cover only {arc:.0f}°, too short an arc for this preset; is it tomosynthesis?")
+    if arc < SHORTEST_KNOWN_ARC:
+        raise InputError(f"the views cover only {arc:.0f}°, too short an arc for any preset but tomosynthesis")
+    if arc < shortest_arc:
+        raise InputError(
+            f"the views cover only {arc:.0f}°, too short an arc for this preset; "
+            "the preset tomosynthesis takes it, and so does a known motion"
+        )
     if arc < 179:
         warnings.append(f"The views cover only {arc:.0f}°, less than half a turn. Volume and motion are unreliable.")
     if orbit.half_fan and orbit.arc < FULL_TURN:

@@ -29,6 +29,7 @@ class Request:
     size: ArrayLike | None
     origin: ArrayLike | None
     fast: bool
+    corrects_i0: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,12 @@ from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orbit import Orbit, orbit_of
 from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.projectors.fused.slices import fused_projector
 from rtk_dynamic.projectors.interface import Backend
 
+from .helix import helix_of
 from .jacobian_normalisation import JacobianNormalisation, alike_views
-from .redundancy import folded, redundancy_weights, view_steps
+from .redundancy import folded, redundancy_weights, times_passed, view_steps
 
 PIXELS_AT_ONCE = 2**23
 # These are chosen; no tuning is recorded.
@@ -43,13 +45,19 @@ def fdk(
 
     The projector's adjoint supplies w⁻². Following the motion like this is a heuristic, which leaves some streaks.
     Outside `support` the volume is empty. `on_progress` gets the fraction that is done.
+
+    It is always the fused adjoint with an aperture of one pixel: that of Joseph's projector weights a voxel by where it
+    falls between the rays, which stripes the volume. `backend` serves the Jacobian normalisation.
     """
-    orbit = folded(orbit_of(geometry))
+    helix = helix_of(geometry)
+    circle = helix.flattened(geometry) if helix else geometry
+    orbit = folded(orbit_of(circle))
     if orbit.arc < SHORTEST_ARC:
         raise InputError(f"FDK needs views over at least 120°, but these cover {np.degrees(orbit.arc):.0f}°")
     margins = _margins(orbit)
     panel = _widened(geometry, orbit.across, margins, grid)
-    projector, weights = backend(panel, grid, support=support), RayWeights(geometry, orbit)
+    projector = fused_projector(panel, grid, support=support, pixel_aperture=True)
+    weights = RayWeights(circle, orbit)
     # The adjoint gives a voxel its volume times the rays per area, and oblique rays lie closer together.
     areas = np.cross(panel.column_step, panel.row_step) / np.prod(grid.spacing)
 
@@ -58,13 +66,25 @@ def fdk(
         image = np.moveaxis(ramp_filtered(lines, margins), 1, orbit.across - 1)
         return image * np.abs(_along_rays(panel, view, areas[view]))
 
+    def back(views: Array) -> Array:
+        images = np.array(in_parallel(filtered, views.tolist()))
+        if helix is None:
+            return projector.back(images, motion, views)
+        total, repeats = np.zeros(grid.shape, np.float32), times_passed(orbit)
+        for image, view in zip(images, views, strict=True):
+            # The redundancy weights share a ray between all turns, but a slice takes only one of them.
+            total += helix.slice_weights(view, grid) * projector.back(
+                repeats[view] * image[None], motion, np.array([view])
+            )
+        return total
+
     jacobian = JacobianNormalisation(grid, motion, backend, orbit.axis, support) if len(motion.modes) else None
     volume, done = None, 0
     for group in alike_views(motion):
         parts = min(ceil(len(group) * projections[0].size / PIXELS_AT_ONCE), len(group))
         normalisation = 1 / jacobian(group) if jacobian else np.float32(1)
         for views in np.array_split(group, parts):
-            part = normalisation * projector.back(np.array(in_parallel(filtered, views.tolist())), motion, views)
+            part = normalisation * back(views)
             volume = part if volume is None else np.add(volume, part, out=volume)
             done += len(views)
             on_progress(done / len(geometry))

@@ -43,15 +43,25 @@ def view_steps(values: Array, orbit: Orbit) -> Array:
     return (np.gradient(np.bincount(place, values) / counts) / counts)[place]
 
 
+def _ends(orbit: Orbit) -> tuple[float, float]:
+    """The angles between which the views stand for the path, in radians."""
+    rim = (view_steps(orbit.angles, orbit).sum() - np.ptp(orbit.angles)) / 2
+    return orbit.angles.min() - rim, orbit.angles.max() + rim
+
+
+def times_passed(orbit: Orbit) -> Array:
+    """How often the gantry passes the angle of each view."""
+    first, last = _ends(orbit)
+    return np.floor((last - orbit.angles) / (2 * np.pi)) + np.floor((orbit.angles - first) / (2 * np.pi)) + 1
+
+
 def redundancy_weights(geometry: Geometry, orbit: Orbit) -> Array:
     """Weights, shaped like `orbit.distances`, that add up to 1 over all the rays along one line."""
     angles, steps = orbit.angles, view_steps(orbit.angles, orbit)
-    rim = (steps.sum() - np.ptp(angles)) / 2
-    first, last = angles.min() - rim, angles.max() + rim
+    first, last = _ends(orbit)
     if orbit.arc < FULL_TURN:
         return _parker_weights(geometry, orbit, first, last)
-    turns = np.floor((last - angles) / (2 * np.pi)) + np.floor((angles - first) / (2 * np.pi)) + 1
-    fractions = 1 / turns
+    fractions = 1 / times_passed(orbit)
     if last - first < 2 * np.pi:  # the views at the ends stand in for the missing ones
         for end in (angles.argmin(), angles.argmax()):
             fractions[end] += (2 * np.pi - last + first) / 2 / max(steps[end], 1e-9)

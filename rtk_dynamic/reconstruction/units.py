@@ -1,5 +1,4 @@
-"""What a user's volume holds: attenuation, Hounsfield units or labels. Every volume from outside passes through
-here."""
+"""What a user's volume holds: attenuation, Hounsfield units or labels. All volumes from outside pass here."""
 
 from enum import Enum, auto
 

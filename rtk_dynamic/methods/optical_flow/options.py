@@ -31,5 +31,5 @@ class OpticalFlowOptions(Options):
         int | None, Count("the frame whose state is reconstructed", otherwise="the middle", argument="frame")
     ] = None
     window: Annotated[int | None, Count("the volume is made of so many nearest scans", least=1, otherwise="all")] = None
-    method: FinalSolver = "lsqr"
+    method: FinalSolver = "sart"
     iterations: Iterations = None

@@ -19,7 +19,7 @@ from rtk_dynamic.pipeline.solvers import SartSolver, with_solver
 from .options import REFINE, OpticalFlowOptions
 from .refinement import refinement
 from .some_views import SomeViews
-from .steady_flow import FlowFindings, Series, estimate_flow
+from .steady_flow import FlowFindings, Series, estimate_flow, voxel_of
 from .successive_scans import successive_scans
 
 FEWEST_SCANS = 3  # the paper's central differences in time need as many
@@ -27,6 +27,9 @@ FEWEST_SCANS = 3  # the paper's central differences in time need as many
 MOST_VOXELS = 2**20  # in which motion is sought
 COARSEST, FEWEST_VOXELS = 32, 4  # along the longest side of the first level: by default, and at least
 LSQR_ITERATIONS = 6  # from FDK's volume
+# In voxels. Interpolating a moved volume blurs it by a variance of 1/6 on average. A solver that is given sharper
+# projections undoes that, and edges ring. Checked on the phantoms of the tests, where 0.4 to 0.5 does best.
+INTERPOLATION_BLUR = 0.45
 
 # Whose mean state a level hands on as the reference, besides that of a chosen frame.
 KEEP_REFERENCE, MEAN_STATE = None, slice(None)
@@ -44,9 +47,16 @@ def schedule(request: Request, options: OpticalFlowOptions) -> Schedule:
     volumes = _volume_levels(prepared, options, request.fast)
     if options.window is not None:
         volumes = list(map(_within(series, series.clock[shown], options.window), volumes))
-    return Schedule(
-        prepared.scan, prepared.grid, [*levels, *volumes], still(frames), prepared.warnings, volumes, FlowFindings
-    )
+    levels += volumes[:-1]
+    levels.append(volumes[-1] if options.method == "fdk" else _with_interpolation_blur(volumes[-1], prepared))
+    return Schedule(prepared.scan, prepared.grid, levels, still(frames), prepared.warnings, volumes, FlowFindings)
+
+
+def _with_interpolation_blur(level: Level, prepared: Preprocessed) -> Level:
+    """The level with projections that are as blurred as those of a moved volume."""
+    across = prepared.orbit.across - 1
+    bin_width = level.bins[across] * pixel_size(prepared.scan.geometry)[across]
+    return replace(level, blur=INTERPOLATION_BLUR * voxel_of(level.grid) / bin_width)
 
 
 def _motion_levels(

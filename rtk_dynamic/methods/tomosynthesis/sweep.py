@@ -9,7 +9,8 @@ from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.geometry import Geometry, central_rays, pixel_positions, rays
 
-STEEPEST = 50.0  # degrees between a central ray and the depth axis
+# Degrees from a central ray to the depth axis, and to the mean ray. An arc of 60° about a diagonal has 75° and 30°.
+STEEPEST, WIDEST = 80.0, 50.0
 
 
 def tomosynthesis_geometry(
@@ -81,8 +82,14 @@ class Sweep:
 def sweep_of(geometry: Geometry) -> Sweep:
     directions = central_rays(geometry)
     depth = int(np.abs(directions.mean(0)).argmax())
-    if (directions[:, depth] * np.sign(directions[0, depth])).min() < np.cos(np.radians(STEEPEST)):
-        raise InputError(f"this is no tomosynthesis: the views do not all lie within {STEEPEST:g}° of x, y or z")
+    mean = directions.mean(0)
+    along_depth = (directions[:, depth] * np.sign(mean[depth])).min()
+    along_mean = (directions @ mean).min() / max(np.linalg.norm(mean), 1e-12)
+    if max(along_depth, along_mean) < np.cos(np.radians(WIDEST)) or along_depth < np.cos(np.radians(STEEPEST)):
+        raise InputError(
+            f"this is no tomosynthesis: the views must lie within {WIDEST:g}° of one direction, and within "
+            f"{STEEPEST:g}° of x, y or z. With a known motion, the preset known-motion takes any arc"
+        )
     return Sweep(depth, np.delete(directions, depth, 1) / directions[:, [depth]])
 
 

@@ -5,6 +5,9 @@ that the column's footprint runs along v, so the weights separate into one facto
 Each factor is the overlap of the voxel with an aperture as wide as the larger of pixel and voxel. For small pixels
 that is Joseph's linear interpolation (1982, doi:10.1109/TMI.1982.4307572). For large ones it is the distance-driven
 average of De Man and Basu (2004, doi:10.1088/0031-9155/49/11/024), which misses no voxel.
+
+With a climb of 0 the aperture is one pixel, whatever the voxel. A voxel's weights then have the same sum wherever it
+falls between pixels, which filtered back projection needs.
 """
 
 from collections import namedtuple
@@ -79,19 +82,20 @@ def find_footprints(
         width = max(magnitude(by_a), magnitude(by_b)) * magnification
         height = load(view, 6 * LANES) * magnification  # voxel c lands at (u, v + height × c)
         aperture, per_height = max(height * load(view, 12 * LANES), 1.0), 1.0 / height
-        across, up = (width + max(width, 1.0)) * 0.5, (height + aperture) * 0.5
+        aperture_across = max(width * min(load(view, 12 * LANES), 1.0), 1.0)
+        across, up = (width + aperture_across) * 0.5, (height + aperture) * 0.5
         u0, u1 = _span(u - across, u + across, nu)
         v0, v1 = _span(v - up, v + height * (length - 1) + up, nv)
         c0, c1 = _span((0.0 - up - v) * per_height, (up - v + (nv - 1)) * per_height, length)
         seen = (floats(1e-3) < w) & (u0 < u1) & (v0 < v1) & (c0 < c1)
-        gain = 1.0 / (aperture * max(width, 1.0))
+        gain = 1.0 / (aperture * aperture_across)
         if to_panel:
             start, step = 1.0 - (v + up) * per_height, per_height
-            base, cap = 2.0 * up * per_height, floats(1.0)
+            base, cap = 2.0 * up * per_height, where(aperture < height, aperture * per_height, 1.0)
             gain *= height
         else:
             start, step = v - up + 1.0, height
-            base, cap = 2.0 * up, height
+            base, cap = 2.0 * up, min(height, aperture)
         taps = truncate(min(max(_ceiling(base - 1e-5), 2.0), 1e6))
         # The first taps of eight lanes span 7 × step sources: one vector up to a step of 1, and two up to 15 / 7.
         near = (step < 2.1) & (taps < 2 * LANES)
@@ -100,7 +104,7 @@ def find_footprints(
             ahead(footprints.real, FOOTPRINT_FIELDS * first),
             ahead(footprints.whole, FOOTPRINT_FIELDS * first),
         )
-        for field, value in enumerate((u, across, width, gain, start, step, base, cap)):
+        for field, value in enumerate((u, across, min(width, aperture_across), gain, start, step, base, cap)):
             store(real, field * LANES, value)
         for field, number in enumerate((u0, u1, v0 & -LANES, v1, c0 & -LANES, where(seen, c1, 0), taps, windows)):
             store(whole, field * LANES, number)

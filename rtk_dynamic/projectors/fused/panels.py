@@ -4,7 +4,7 @@ Most scanners' panels are upright as they stand, up to a flip or a transposition
 as an upright one behind the same source, so its image is a homography of that panel's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,10 @@ class Panels:
         """Whether the images' pixels fall between the panels'."""
         h = self.homographies
         return bool((h % 1).any() or h[:, 0, 2].any() or (h[:, 2] != (0, 0, 1)).any())
+
+    def with_pixel_aperture(self) -> "Panels":
+        """See `footprint`."""
+        return replace(self, views=np.column_stack([self.views[:, :12], np.zeros(len(self.views))]))
 
     def blank(self, *count: int) -> Array:
         return aligned_zeros((*count, self.shape[0], -(-self.shape[1] // LANES) * LANES))

@@ -27,14 +27,22 @@ VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 32, 2**23
 
 
 class FusedProjector:
-    """See `Projector`."""
+    """See `Projector`, and `footprint` for the `pixel_aperture`."""
 
     def __init__(
-        self, geometry: Geometry, grid: Grid, voxel_offset: tuple[float, ...] = (0, 0, 0), support: Array | None = None
+        self,
+        geometry: Geometry,
+        grid: Grid,
+        voxel_offset: tuple[float, ...] = (0, 0, 0),
+        support: Array | None = None,
+        *,
+        pixel_aperture: bool = False,
     ) -> None:
         self.geometry, self.grid, self._voxel_offset = geometry, grid, voxel_offset
         self._samples = Grid(grid.size, grid.spacing, grid.origin + np.multiply(voxel_offset, grid.spacing))
         self._groups = upright_panels(geometry, self._samples)
+        if pixel_aperture:
+            self._groups = [panels.with_pixel_aperture() for panels in self._groups]
         self._columns = {panels.axes: Layout(self._samples, panels.axes).columns(support) for panels in self._groups}
         self._packed: dict[tuple[int, ...], tuple[Motion, Array, Array]] = {}
 

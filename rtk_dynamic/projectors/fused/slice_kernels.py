@@ -14,8 +14,9 @@ from rtk_dynamic.core.compiled import kernel
 # `modes` is [mode, ab, a, b] in voxels, `rows` [a, 2], `amplitudes` [view, mode] and `views` [view, 13].
 Setup = namedtuple("Setup", "rows voxel_offset modes amplitudes views")
 # One row of voxels. Each samples the cell at `key`, at (a, b) within it, and has a footprint of `width` at `u`, of
-# which the line catches a `fraction`. `place` and `weight` are one pixel of that footprint.
-Row = namedtuple("Row", "key a b u width fraction place weight value gradient_a gradient_b")
+# which the line catches a `fraction`. `place` and `weight` are one pixel of that footprint, whose
+# `aperture` is that of `footprint`.
+Row = namedtuple("Row", "key a b u width fraction place weight value gradient_a gradient_b aperture")
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 COPIES = 4  # of the line, so that neighbouring voxels need not wait for each other's sums
@@ -23,8 +24,10 @@ COPIES = 4  # of the line, so that neighbouring voxels need not wait for each ot
 
 @kernel
 def _blank_row(count: int) -> Row:
-    index, real = np.zeros((2, count), np.uint32), np.zeros((9, count), np.float32)
-    return Row(index[0], real[0], real[1], real[2], real[3], real[4], index[1], real[5], real[6], real[7], real[8])
+    index, real = np.zeros((2, count), np.uint32), np.zeros((10, count), np.float32)
+    return Row(
+        index[0], real[0], real[1], real[2], real[3], real[4], index[1], real[5], real[6], real[7], real[8], real[9]
+    )
 
 
 @kernel
@@ -58,6 +61,7 @@ def _find_footprints(view: Array, a: int, first: int, count: int, row: Row) -> i
     vb, vc, v0 = view[5], view[6], view[4] * np.float32(a) + view[5] * np.float32(first) + view[7]
     wa, wb, w0 = view[8], view[9], view[8] * np.float32(a) + view[9] * np.float32(first) + view[11]
     centres, widths, fractions, near, taps = row.u, row.width, row.fraction, np.float32(1e-3), np.int32(0)
+    apertures = row.aperture
     for b in range(count):
         step = np.float32(np.int32(b))
         w = w0 + wb * step
@@ -66,8 +70,11 @@ def _find_footprints(view: Array, a: int, first: int, count: int, row: Row) -> i
         width = max(abs(ua - u * wa), abs(ub - u * wb)) * magnification if w > near else ZERO
         aperture = max(ONE, height * view[12])
         centres[b], widths[b] = u, width
-        fractions[b] = min(max((height + aperture) * HALF - abs(v), ZERO), height) / (aperture * max(width, ONE))
-        taps = max(taps, np.int32(np.ceil(width + max(width, ONE))))
+        across = max(width * min(view[12], ONE), ONE)
+        apertures[b] = across
+        overlap = min(max((height + aperture) * HALF - abs(v), ZERO), min(height, aperture))
+        fractions[b] = overlap / (aperture * across)
+        taps = max(taps, np.int32(np.ceil(width + across)))
     return int(taps)
 
 
@@ -75,10 +82,11 @@ def _find_footprints(view: Array, a: int, first: int, count: int, row: Row) -> i
 def _tap(tap: int, nu: int, count: int, row: Row) -> None:
     """One pixel of each footprint, on a line with a spare pixel at either end."""
     centres, widths, fractions, place, weight = row.u, row.width, row.fraction, row.place, row.weight
+    apertures = row.aperture
     for b in range(count):
-        reach = (widths[b] + max(widths[b], ONE)) * HALF
+        reach = (widths[b] + apertures[b]) * HALF
         u = max(np.floor(centres[b] - reach), -ONE) + np.float32(tap + 1)
-        weight[b] = fractions[b] * min(max(reach - abs(u - centres[b]), ZERO), widths[b])
+        weight[b] = fractions[b] * min(max(reach - abs(u - centres[b]), ZERO), min(widths[b], apertures[b]))
         place[b] = np.int32(min(np.float32(nu), u) + ONE)
 
 

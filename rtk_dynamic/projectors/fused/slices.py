@@ -18,14 +18,20 @@ from .projector import FusedProjector
 
 
 def fused_projector(
-    geometry: Geometry, grid: Grid, voxel_offset: tuple[float, ...] = (0, 0, 0), support: Array | None = None
+    geometry: Geometry,
+    grid: Grid,
+    voxel_offset: tuple[float, ...] = (0, 0, 0),
+    support: Array | None = None,
+    *,
+    pixel_aperture: bool = False,
 ) -> Projector:
     """The faster of the two forms. See `Backend`."""
-    general = FusedProjector(geometry, grid, voxel_offset, support)
+    general = FusedProjector(geometry, grid, voxel_offset, support, pixel_aperture=pixel_aperture)
     if min(geometry.shape) == 1 and min(grid.size) == 1:
         samples = Grid(grid.size, grid.spacing, grid.origin + np.multiply(voxel_offset, grid.spacing))
         panels, *others = upright_panels(geometry, samples)
         if not others and panels.shape[1] == 1 and grid.size[panels.axes[2]] == 1:
+            panels = panels.with_pixel_aperture() if pixel_aperture else panels
             return SliceProjector(general, panels, samples, voxel_offset, support)
     return general
 

@@ -28,7 +28,6 @@ FAN = {"sid": 600, "sdd": 900, "shape": (1, 84), "pixel_spacing": 6}
 SHIFT = np.array([[0, 0, 0, 3.0], [0, 0, 0, 0], [0, 0, 0, -2], [0, 0, 0, 0]])
 SPIN = np.array([[0, 0, 0.07, 0], [0, 0, 0, 0], [-0.07, 0, 0, 0], [0, 0, 0, 0]])
 STRAIN = np.abs(SPIN) * 0.6
-UNRUNG = {"iterations": 1}  # the figure's walls are two voxels thick, and the default six make them ring
 
 
 def flowing(velocity, clock=CLOCK):
@@ -61,7 +60,7 @@ def spinning():
 @pytest.mark.parametrize("velocity", [SHIFT, SPIN, STRAIN], ids=["shift", "rotation", "strain"])
 def test_tracks_and_frames_follow_the_flow_through_all_scans(velocity):
     maps = flowing(velocity)
-    result = flow(scan_of(FIGURE, HALF_TURNS, maps, noise=0.02), **(UNRUNG if velocity is SPIN else {}))
+    result = flow(scan_of(FIGURE, HALF_TURNS, maps, noise=0.02))
     found, without = misses(result, maps)
     assert found < 0.06 * without and not result.metrics["warnings"]
     assert not result.metrics["refinement"]["kept"]
@@ -90,6 +89,13 @@ def test_a_cone_beam_gives_all_three_components(offset):
     found, without = misses(result, maps, pebbles().centres)
     assert found < 0.15 * without
     assert error(result.frame(0), maps[0], pebbles(), grid) < 0.3 * error(result.static, maps[0], pebbles(), grid)
+
+
+@pytest.mark.parametrize("method", [None, "sirt", "lsqr"])
+def test_sharp_edges_come_out_better_than_without_correction(method):
+    maps = flowing(0.4 * SHIFT)  # a third of a voxel a scan, so that ringing could outweigh the gain
+    result, truth = flow(scan_of(FIGURE, HALF_TURNS, maps), method=method), voxelise(FIGURE, SLICE, 4)
+    assert rms(result.volume - truth) < 0.95 * rms(result.static - truth)
 
 
 def test_a_vortex_gets_a_smaller_weight_than_a_rigid_turn():
@@ -154,7 +160,7 @@ def test_a_motion_that_is_no_steady_flow_is_not_passed_off_as_one():
 
 @pytest.mark.parametrize("refine", [0, None])
 def test_one_scan_is_reconstructed_at_a_chosen_frame(refine):
-    maps, result = flowing(SPIN), flow(spinning(), at_frame=30, window=1, refine=refine, **UNRUNG)
+    maps, result = flowing(SPIN), flow(spinning(), at_frame=30, window=1, refine=refine)
     assert np.abs(result.motion.to_reference(EDGES, 30) - EDGES).max() < 0.4
     assert error(result.volume, maps[30]) < 0.2 * error(result.volume, maps[MIDDLE])
     # Without motion, only the first scan's own blur is left.
