@@ -8,13 +8,13 @@ from dataclasses import replace
 from math import ceil
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.geometry import Geometry, central_rays, pixel_positions, rays
 from rtk_dynamic.core.grid import Grid
-from rtk_dynamic.core.orbit import Orbit, orbit_of
+from rtk_dynamic.core.orbit import Orbit, orbit_of, pixel_size
 from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.projectors.fused.slices import fused_projector
@@ -29,6 +29,8 @@ PIXELS_AT_ONCE = 2**23
 SHORTEST_ARC = np.radians(120)
 ROLL_OFF = 0.15  # of the panel's width: how far a truncated projection is continued
 SPARE_MARGIN, WIDEST_MARGIN = 1.1, 3  # of a displaced detector: times what its short side lacks, and times its width
+# Pixels from the axis to a displaced detector's short side. With 3, water gets rings of 100 HU; with 12, of a few.
+FEWEST_IN_OVERLAP, MOST_PARTS = 12, 8
 
 
 def fdk(
@@ -50,6 +52,7 @@ def fdk(
     falls between the rays, which stripes the volume. `backend` serves the Jacobian normalisation.
     """
     helix = helix_of(geometry)
+    geometry, zoom = _subdivided(geometry, orbit_of(helix.flattened(geometry) if helix else geometry))
     circle = helix.flattened(geometry) if helix else geometry
     orbit = folded(orbit_of(circle))
     if orbit.arc < SHORTEST_ARC:
@@ -62,7 +65,10 @@ def fdk(
     areas = np.cross(panel.column_step, panel.row_step) / np.prod(grid.spacing)
 
     def filtered(view: int) -> Array:
-        lines = np.moveaxis(weights(view) * projections[view], orbit.across - 1, 1)
+        measured = projections[view]
+        if max(zoom) > 1:
+            measured = ndimage.zoom(measured, zoom, mode="nearest", grid_mode=True)
+        lines = np.moveaxis(weights(view) * measured, orbit.across - 1, 1)
         image = np.moveaxis(ramp_filtered(lines, margins), 1, orbit.across - 1)
         return image * np.abs(_along_rays(panel, view, areas[view]))
 
@@ -81,7 +87,7 @@ def fdk(
     jacobian = JacobianNormalisation(grid, motion, backend, orbit.axis, support) if len(motion.modes) else None
     volume, done = None, 0
     for group in alike_views(motion):
-        parts = min(ceil(len(group) * projections[0].size / PIXELS_AT_ONCE), len(group))
+        parts = min(ceil(len(group) * np.prod(geometry.shape) / PIXELS_AT_ONCE), len(group))
         normalisation = 1 / jacobian(group) if jacobian else np.float32(1)
         for views in np.array_split(group, parts):
             part = normalisation * back(views)
@@ -141,6 +147,22 @@ def _depths(geometry: Geometry) -> Array:
     normals = np.cross(geometry.column_step, geometry.row_step)
     ray = central_rays(geometry) if geometry.parallel else rays(geometry, 0, 0)
     return np.abs((normals * ray).sum(1)) / np.linalg.norm(normals, axis=1)
+
+
+def _subdivided(geometry: Geometry, orbit: Orbit) -> tuple[Geometry, tuple[int, int]]:
+    """The panel with pixels that resolve the half-fan weights, and into how many (rows, columns) a pixel was cut."""
+    if not orbit.half_fan or orbit.overlap <= 0:
+        return geometry, (1, 1)
+    parts = min(ceil(FEWEST_IN_OVERLAP * pixel_size(geometry)[orbit.across - 1] / orbit.overlap), MOST_PARTS)
+    down, across = (1, parts) if orbit.across == 2 else (parts, 1)
+    finer = replace(
+        geometry,
+        first_pixel=pixel_positions(geometry, (1 / down - 1) / 2, (1 / across - 1) / 2),
+        row_step=geometry.row_step / down,
+        column_step=geometry.column_step / across,
+        shape=(geometry.shape[0] * down, geometry.shape[1] * across),
+    )
+    return finer, (down, across)
 
 
 def _margins(orbit: Orbit) -> tuple[int, int]:
