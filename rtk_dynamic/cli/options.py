@@ -46,7 +46,8 @@ def switch(help: str) -> dict[str, Any]:
 READING: Flags = {
     "geometry": flag("FILE", "RTK's geometry.xml, for projections that bring no geometry", Path),
     "i0": flag("I0", "the intensity through air; 0 estimates it (default: from the INI files)", float),
-    "flat": flag("FILE", "the empty beam, for each view or for all, if the projections are counts", Path),
+    "flat": flag("FILES", "the empty beam, if the projections are counts: a file, a folder or a name with *", Path),
+    "dark": flag("FILES", "frames without beam, likewise", Path),
     "kv": flag("KV", "the tube voltage; a stack is then corrected in full (default: from the export)", float),
     "kv_filter": flag("none|bow-tie", "the filter in the beam, or F0 or F1 (default: from the export, or fitted)"),
     "anti_scatter_grid": switch("the panel has an anti-scatter grid"),
@@ -83,6 +84,7 @@ OPTION_FILES: Flags = {name: details for name, details in OPTIONS.items() if det
 # How the files of --signal and --motion are read, and a time function from a file.
 RECORDINGS: Flags = {
     "signal_start": flag("SECONDS", "the time of the first frame on the signal's own clock", float),
+    "signal_column": flag("[TIME,]VALUE", "the column of --signal, or else of --sensor, by name or by number from 1"),
     "sensor": flag("FILE", "an outside sensor's signal, as one more of --time-functions", Path),
     "motion_direction": flag(
         "from-reference|to-reference",
@@ -120,7 +122,7 @@ def add_scan_flags(parser: ArgumentParser, *, without: Container[str] = ()) -> N
         "the beam and the panel": CORRECTING,
         **method_flags(),
         "signals and known motions": RECORDINGS,
-        "other scanners' files, with --geometry (as in RTK's applications)": RTK_READER,
+        "the pixels, as in RTK's applications (an export takes only the crops and --binning)": RTK_READER,
     }
     for title, flags in groups.items():
         group = parser.add_argument_group(title)
@@ -171,6 +173,9 @@ def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
         raise InputError("with --motion, --signal holds one phase for each frame, so --signal-start does not apply")
     if start is not None and "signal" not in files and sensor is None:
         raise InputError("--signal-start needs --signal or --sensor")
+    column = recordings.get("signal_column")
+    if column is not None and ("motion" in files or ("signal" not in files and sensor is None)):
+        raise InputError("--signal-column needs --signal or --sensor, and does not apply with --motion")
     settings = given(options, SETTINGS | OPTIONS) | read_correcting(options)
     scan = read_scan(options.scan, **given(options, READING | RTK_READER))
     with warnings.catch_warnings(record=True) as caught:
@@ -182,9 +187,10 @@ def read_inputs(options: Namespace) -> tuple["Scan", dict[str, Any]]:
                 direction = recordings.get("motion_direction")
                 settings[name] = read_motion(path, scan, phases=files.get("signal"), direction=direction)
             elif isinstance(kind_of(name), Series):
-                settings[name] = read_signal(path, scan, start=start)
+                settings[name] = read_signal(path, scan, start=start, column=column)
         if sensor is not None:
-            settings["time_functions"] = [*settings.get("time_functions", ()), read_signal(sensor, scan, start=start)]
+            values = read_signal(sensor, scan, start=start, column=None if "signal" in files else column)
+            settings["time_functions"] = [*settings.get("time_functions", ()), values]
     for name, path in files.items():
         if isinstance(kind_of(name), Image):
             settings[name] = read_image(path)

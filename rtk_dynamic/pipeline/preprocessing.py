@@ -87,6 +87,11 @@ def preprocess(
     bounds, radius = reach_of_rays(scan, orbit)
     coarse = filling(bounds, coarsest)
     support = carve(request.backend, geometry, projections, coarse, orbit.axis, radius)
+    if not support.any() and orbit.overlap < coarsest:
+        raise InputError(
+            "the rotation axis falls at the panel's edge or beside it; check the geometry's offsets and the images' "
+            "origin, which NumPy and TIFF put at a corner (--neworigin)"
+        )
     if not support.any():
         raise InputError("the projections show nothing but air; they must be line integrals, ln(I0 / I)")
     box = around(support, coarse, scan.geometry, orbit)

@@ -29,7 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="start every scan afresh, also finished ones")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     parser.add_argument("--show-paths", action="store_true", help="list each scan's path, which may name the patient")
-    add_scan_flags(parser, without=("geometry", "flat", *OPTION_FILES, *RECORDINGS, *RTK_READER))
+    of_one_scan = ("geometry", "flat", "dark", *OPTION_FILES, *RECORDINGS)
+    add_scan_flags(parser, without=(*of_one_scan, *set(RTK_READER) - {"lowercrop", "uppercrop", "binning"}))
 
 
 def run(options: Namespace) -> int:

@@ -71,6 +71,10 @@ def _read_any_format(path: Path, allowed: tuple[int, ...]) -> list[Image]:
     return itk_formats.convert(path, image_io, allowed)
 
 
+def has_image_suffix(path: Path) -> bool:
+    return any(path.name.lower().endswith(suffixes) for suffixes in _FORMATS)
+
+
 def _format_of(path: Path) -> tuple[ModuleType | None, str]:
     for suffixes, (name, image_io) in _FORMATS.items():
         if path.name.lower().endswith(suffixes):

@@ -25,22 +25,19 @@ def measured_by(beam: Beam, scan: Scan, counts: Array | None = None) -> Scan:
 
     `counts` are needed after a flat field, which gives each pixel a limit of its own. The largest then holds for all.
     """
-    integrals, limit, top_count = scan.projections, beam.saturation, None
+    integrals, limit, top = scan.projections, beam.saturation, None
     samples = sample_frames(len(scan))
     if limit is None and counts is None:
         limit = _plateau(integrals[samples])
-    elif limit is None and counts is not None:
-        lowest = _plateau(-counts[samples].astype(np.float32))
-        if lowest is not None:
-            top_count = -lowest
-            limit = float(integrals.max(where=counts >= top_count, initial=0))
+    elif limit is None and counts is not None and (top := top_count(counts[samples])) is not None:
+        limit = float(integrals.max(where=counts >= top, initial=0))
     if limit is None or limit < AIR:
         return replace(scan, beam=beam)
 
     guessed, count = integrals.copy(), 0
     pitch = max(float(pixel_size(scan.geometry).mean()), 1e-6)
     for view, frame in enumerate(guessed):
-        clipped = saturated_rays(frame, limit) if counts is None or top_count is None else counts[view] >= top_count
+        clipped = saturated_rays(frame, limit) if counts is None or top is None else counts[view] >= top
         fade_to_air(frame, clipped, limit, pitch)
         np.minimum(frame, integrals[view], out=frame)
         count += int(np.count_nonzero(clipped))
@@ -52,6 +49,12 @@ def measured_by(beam: Beam, scan: Scan, counts: Array | None = None) -> Scan:
         warnings=(*scan.warnings, *saturation_warnings(fraction, limit)),
         facts={**scan.facts, "saturated_percent": round(100 * fraction, 2)},
     )
+
+
+def top_count(samples: Array) -> float | None:
+    """The count at which frames [frame, row, column] saturate, if they do."""
+    lowest = _plateau(-np.nan_to_num(samples.astype(np.float32), posinf=0))
+    return None if lowest is None else -lowest
 
 
 def saturation_warnings(fraction: float, limit: float) -> list[str]:

@@ -17,6 +17,7 @@ class ReadOptions:
     geometry: Path | None = None
     i0: float | None = None
     flat: Path | None = None
+    dark: Path | None = None
     kv: float | None = None
     rtk: Mapping[str, Any] = field(default_factory=dict)
 
@@ -29,7 +30,7 @@ class Scanner(ABC):
         files: What it is recognised by, for those messages.
         axes: Where x, y and z of the geometry that `read` gives point in a patient head first supine, such as
             ("left", "superior", "anterior"). If they are None, the scan stays in RTK's axes by default.
-        accepts: Which of "geometry", "i0", "flat" and RTK's options `read` heeds. The others are refused for it.
+        accepts: Which of "geometry", "i0", "flat", "dark" and RTK's options `read` heeds. Others are refused.
         needs_geometry: Whether it is read only with a geometry file, and so is never found in a search.
         index_files: The names, in lower case, of files that stand for the scan's folder when a user gives them.
     """

@@ -34,6 +34,7 @@ def read_scan(
     *,
     i0: float | None = None,
     flat: PathLike | None = None,
+    dark: PathLike | None = None,
     kv: float | None = None,
     kv_filter: str | None = None,
     anti_scatter_grid: bool | None = None,
@@ -48,7 +49,9 @@ def read_scan(
         path: The export, or a folder above it that holds no other. With `geometry`, a stack or a folder of projections.
         geometry: RTK's geometry.xml.
         i0: The intensity of a ray through air, which turns counts into line integrals; 0 asks for an estimate.
-        flat: An image file of the empty beam, one for each view or one for all, for projections that are counts.
+        flat: Images of the empty beam, for projections that are counts: one for each view, or any other number, which
+            are averaged. It is a file, a folder, or a name with * in it.
+        dark: Images without beam, likewise. They are averaged.
         kv: The tube voltage in kV. With it, a stack of line integrals is taken to be ln(I0 / I) as measured. It
             overrides what an export says, as do the next two.
         kv_filter: "none" or "bow-tie", or their other names "F0" and "F1".
@@ -87,6 +90,7 @@ def read_scan(
         geometry=None if geometry is None else Path(geometry),
         i0=None if i0 is None else float(i0),
         flat=None if flat is None else Path(flat),
+        dark=None if dark is None else Path(dark),
         kv=stated.get("kv"),
         rtk={name: value for name, value in rtk_options.items() if value is not None and value is not False},
     )
@@ -138,8 +142,6 @@ def _recognise(path: Path, options: ReadOptions) -> tuple[Scanner, Path]:
     """The scanner, and the scan that `path` is, stands for or holds."""
     path.stat()
     path = scan_named_by(path)
-    if options.rtk and options.geometry is None:
-        raise InputError(f"{min(options.rtk)} is an option of RTK's reader, which needs --geometry")
     if scanner := scanner_of(path, scanners(with_geometry=options.geometry is not None)):
         return scanner, path
     if not path.is_dir():
@@ -156,7 +158,7 @@ def _recognise(path: Path, options: ReadOptions) -> tuple[Scanner, Path]:
 
 
 def _check_accepted(scanner: Scanner, options: ReadOptions) -> None:
-    given = {"i0": options.i0, "flat": options.flat, **options.rtk}
+    given = {"i0": options.i0, "flat": options.flat, "dark": options.dark, **options.rtk}
     for name, value in given.items():
         if value is not None and name not in scanner.accepts:
             raise InputError(f"{name} does not apply to {scanner.name} scans; it is for other projections")

@@ -75,7 +75,7 @@ def parse_table(text: str, is_header: Callable[[list[list[str]]], bool], *, ragg
         if has_numbers and (header_found or rows or not _is_title(cells)):
             rows.append((place, cells))
             continue
-        words = [_words(cell) for cell in cells]
+        words = [words_of(cell) for cell in cells]
         found = [] if header_found or has_numbers or len(rows) > _TITLE_ROWS else _headings(line, separator, is_header)
         # What came before the header was a title, unless it is a whole row of numbers.
         if found and not any(len(row) >= len(found) and None not in map(number, row) for _, row in rows):
@@ -132,7 +132,7 @@ def _merit(rows: list[list[str]]) -> tuple[int, int]:
     return sum(number(cell) is not None for cell in cells), -len(cells)
 
 
-def _words(cell: str) -> list[str]:
+def words_of(cell: str) -> list[str]:
     return re.findall(r"[^\W_]+", cell.lower().replace("µ", "u").replace("μ", "u"))
 
 
@@ -141,7 +141,7 @@ def _headings(line: str, separator: str, is_header: Callable[[list[list[str]]], 
     line = re.sub(r'^(\s*"?)[#%]+\s*(columns\s*=)?\s*', r"\1", line)
     if separator == " ":
         line = re.sub(r"\s+(?=[(\[])", "", line)  # "x (mm)" is one heading
-    words = [_words(cell) for cell in _split(line, separator)]
+    words = [words_of(cell) for cell in _split(line, separator)]
     return words if is_header(words) else []
 
 

@@ -22,7 +22,7 @@ _PULSE_SLACK_S, _PULSE_SLACK = (
 )  # the beam's pulse may differ from the scan by these seconds plus this fraction
 
 
-def read_signal(path: PathLike, scan: Scan, *, start: float | None = None) -> Array:
+def read_signal(path: PathLike, scan: Scan, *, start: float | None = None, column: str | int | None = None) -> Array:
     """Read a breathing signal, and match it to the frames of a scan.
 
     Args:
@@ -30,6 +30,8 @@ def read_signal(path: PathLike, scan: Scan, *, start: float | None = None) -> Ar
             that were dropped in reading.
         scan: The scan. Time stamps need its `times`.
         start: The time, in seconds on the file's clock, at which the scan's first frame was acquired.
+        column: The column of the values, by its heading or by its number from 1. "TIME,VALUE" names that of the
+            times too.
 
     Returns:
         One value for each frame, in the file's own unit and sign.
@@ -41,7 +43,7 @@ def read_signal(path: PathLike, scan: Scan, *, start: float | None = None) -> Ar
         (48,)
     """
     with naming(path):
-        recording = parse_recording(read_text(Path(path)))
+        recording = parse_recording(read_text(Path(path)), None if column is None else str(column))
         signal, warning = _signal_at_frames(recording, scan, start)
         if not np.isfinite(signal).all() or np.abs(signal).max() > 1e30:
             raise InputError("its values are too large")
@@ -50,16 +52,28 @@ def read_signal(path: PathLike, scan: Scan, *, start: float | None = None) -> Ar
     steps = np.diff(recording.values)
     if recording.stamps is None and len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0):
         warning = "its values rise in equal steps, like a column of times"
-    if warning:
-        warnings.warn(f"{private_path(path)}: {warning}", stacklevel=2)
+    for message in filter(None, (_about_glitches(recording), warning)):
+        warnings.warn(f"{private_path(path)}: {message}", stacklevel=2)
     return signal
+
+
+def _about_glitches(recording: Recording) -> str | None:
+    if not (lines := [str(line) for line in recording.glitches]):
+        return None
+    which = (
+        f"line {lines[0]}" if len(lines) == 1 else f"lines {', '.join(lines[:8])}{', ...' if len(lines) > 8 else ''}"
+    )
+    return f"dropped the time stamp in {which}, which is missing or out of order"
 
 
 def _signal_at_frames(recording: Recording, scan: Scan, start: float | None) -> tuple[Array, str | None]:
     """The signal, and what had to be assumed."""
     values, stamps, times = recording.values, recording.stamps, scan.times
     dropped = list(scan.facts.get("dropped_frames", ()))
-    one_each = len(values) in (len(scan), len(scan) + len(dropped))
+    counts = (len(scan), len(scan) + len(dropped))
+    if times is None and recording.all_values is not None and len(recording.all_values) in counts:
+        values = recording.all_values  # rows are matched by their order then, so a bad stamp costs none
+    one_each = len(values) in counts
     if stamps is not None and one_each and recording.unit is None:
         counts_frames = not (stamps % 1).any() and np.ptp(stamps) < len(scan) + len(dropped)
         stamps = None if counts_frames else stamps

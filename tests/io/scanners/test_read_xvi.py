@@ -242,10 +242,73 @@ def test_bad_options(folder, option):
     assert next(iter(option)) in refusal(folder, **option)
 
 
-def test_unusable_times_are_not_used(folder):
-    edit(folder, "<DeltaMs>[^<]*", "<DeltaMs>0", 6)
+@pytest.mark.parametrize(("seq", "text"), [(6, "0"), (6, ""), (6, "728"), (1, "900"), (24, "0"), (24, "4e9")])
+def test_one_bad_time_follows_from_the_others(folder, clean, seq, text):
+    edit(folder, "<DeltaMs>[^<]*", f"<DeltaMs>{text}", seq)
     scan = read_scan(folder)
-    assert scan.times is None and "DeltaMs" in scan.warnings[0]
+    assert_same(scan, clean)
+    np.testing.assert_allclose(scan.times, 0.182 * np.arange(COUNT), atol=1e-9)
+    assert "DeltaMs" in scan.warnings[0] and "interpolated" in scan.warnings[0]
+
+
+def test_unusable_times_are_not_used(folder):
+    edit(folder, "<DeltaMs>[^<]*", "<DeltaMs>0")
+    scan = read_scan(folder)
+    assert scan.times is None and "DeltaMs" in scan.warnings[0] and len(scan) == COUNT
+
+
+def test_a_repeated_last_frame_costs_no_times(folder, clean):
+    edit(folder, "<DeltaMs>[^<]*", f"<DeltaMs>{22 * 182}", COUNT)
+    edit(folder, "<GantryAngle>[^<]*", f"<GantryAngle>{ANGLES[-2]:.6f}", COUNT)
+    scan = read_scan(folder)
+    assert_same(scan, clean, without=[COUNT])
+    np.testing.assert_array_equal(scan.times, clean.times[:-1])
+    assert len(scan.warnings) == 1 and "repeats" in scan.warnings[0]
+
+
+def test_brief_bursts_of_the_treatment_beam_are_dropped(folder, clean):
+    for seq in (3, 9, 10):
+        edit(folder, "<MVOn>False", "<MVOn>True", seq)
+    scan = read_scan(folder)
+    assert_same(scan, clean, without=[3, 9, 10])
+    assert "treatment beam" in scan.warnings[0]
+    edit(folder, "<MVOn>False", "<MVOn>True")
+    scan = read_scan(folder)
+    assert_same(scan, clean)
+    assert "attenuation may be too low" in scan.warnings[0]
+
+
+@pytest.mark.parametrize("run", [range(20, 45), range(30)])
+def test_the_scatter_of_a_long_treatment_beam_is_subtracted(tmp_path, run):
+    column = np.arange(64) - 32 - 3 * np.sin(np.radians(np.arange(60)))[:, None, None]
+    truth = (0.2 + 4 * np.sqrt(np.maximum(1 - (column / 25) ** 2, 0))) * np.ones((64, 1))
+    signal = np.exp(-truth)
+    signal[run] += 0.02
+    write_xvi(tmp_path, -np.log(signal), np.arange(60))
+    for view in run:
+        edit(tmp_path, "<MVOn>False", "<MVOn>True", view + 1)
+    scan = read_scan(tmp_path)
+    assert np.abs(-np.log(signal) - truth).max() > 0.8
+    np.testing.assert_allclose(scan.projections, truth[:, 4:-4, 4:-4], atol=0.05)
+    assert "subtracted" in scan.warnings[0]
+
+
+def test_crops_count_from_the_edges_of_the_files(folder, clean):
+    scan = read_scan(folder, lowercrop=(6, 9), uppercrop=5)
+    np.testing.assert_array_equal(scan.projections, clean.projections[:, 5:, 2:-1])
+    corner = clean.geometry.first_pixel + 5 * clean.geometry.row_step + 2 * clean.geometry.column_step
+    np.testing.assert_allclose(scan.geometry.first_pixel, corner, atol=1e-9)
+    assert (scan.frame_of_reference, scan.beam, scan.warnings) == ("lps", clean.beam, ())
+    assert "leave nothing" in refusal(folder, lowercrop=30)
+    assert "radius is an option of RTK's reader" in refusal(folder, radius=1)
+
+
+def test_binning_merges_intensities(folder, clean):
+    scan, step = read_scan(folder, binning=2), clean.geometry.column_step
+    signal = np.exp(-clean.projections)
+    np.testing.assert_allclose(np.exp(-scan.projections), (signal[..., ::2] + signal[..., 1::2]) / 2, rtol=1e-5)
+    np.testing.assert_allclose(scan.geometry.first_pixel, clean.geometry.first_pixel + step / 2, atol=1e-9)
+    np.testing.assert_allclose(scan.geometry.column_step, 2 * step)
 
 
 @pytest.mark.parametrize(

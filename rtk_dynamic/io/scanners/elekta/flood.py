@@ -6,6 +6,7 @@ import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
+from rtk_dynamic.io.scanners.counts import blocks, brightest_plateau
 
 from .pixels import FULL_SCALE, SATURATED
 from .settings import FLOODS, Settings
@@ -39,16 +40,9 @@ def choose_i0(settings: Settings, given: float | None, samples: Array) -> tuple[
 
 def air_intensity(samples: Array) -> tuple[float, bool]:
     """The intensity of the brightest plateau, and whether that is only the panel's limit."""
-    side = max(1, min(samples.shape[1:]) // 64)  # blocks, so that the noise's upper tail is not taken for air
-    rows, columns = (n // side for n in samples.shape[1:])
-    blocks = samples[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
-    levels = FULL_SCALE - blocks.mean((2, 4), np.float32)
-    if (blocks.max((2, 4)) <= SATURATED).mean() > _SATURATED_AIR:
+    if (blocks(samples).max((2, 4)) <= SATURATED).mean() > _SATURATED_AIR:
         return float(FULL_SCALE), True
-    top = np.percentile(levels, 99.5)
-    level = np.median(levels[levels >= 0.95 * top])
-    level = np.median(levels[levels >= level - 1.5 * abs(top - level)])  # now with the noise on both sides
-    return float(level), False
+    return brightest_plateau(FULL_SCALE - samples.astype(np.float32)), False
 
 
 def flood_i0(settings: Settings) -> float:

@@ -18,7 +18,6 @@ _TAGS = ("seq", "deltams", "gantryangle", "ucentre", "vcentre", "exposed", "inac
 _OTHER_SPELLINGS = {"angle": "gantryangle", "ucenter": "ucentre", "vcenter": "vcentre"}
 _TRUTH = {"true": True, "false": False, "yes": True, "no": False, "t": True, "f": False, "y": True, "n": False}
 _TRUTH |= {"1": True, "-1": True, "0": False}
-NOT_TAKEN = ("inactive", "not exposed")  # reasons that are no sign of damage
 _LARGEST_ANGLE = 3600  # degrees; beyond ten turns a number is taken for damage. Chosen, not tuned
 _LARGEST_OFFSET = 500  # mm; chosen well above the 190 mm of XVI's widest half-fan setting
 
@@ -33,6 +32,7 @@ class Frame:
     v_centre: float = 0.0
     seconds: float | None = None
     fault: str | None = None
+    beam_on: bool = False  # the treatment beam
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,10 @@ def frame_list(source: Path, rows: Sequence[Mapping[str, str]], uid: str | None,
             raise InputError(f"no frame has a readable {name}")
     stated = [number(row.get("seq")) for row in rows]
     frames = [_frame(seq, row) for seq, row in zip(_sequence(stated), rows, strict=True)]
-    notes = {
-        "haspixelfactor": "have a PixelFactor, which has no public definition and is not applied",
-        "mvon": "were taken with the treatment beam on, whose scatter is not corrected",
-    }
-    counts = {tag: sum(_truth(row.get(tag, ""), False) is True for row in rows) for tag in notes}
-    warnings = [f"{count} frames {notes[tag]}" for tag, count in counts.items() if count]
+    scaled = sum(_truth(row.get("haspixelfactor", ""), False) is True for row in rows)
+    warnings = (
+        [f"{scaled} frames have a PixelFactor, which has no public definition and is not applied"] if scaled else []
+    )
     numbered = any(seq is not None for seq in stated)
     return FrameList(source, sorted(frames, key=lambda frame: frame.seq), numbered, uid, facts, warnings)
 
@@ -119,7 +117,9 @@ def _frame(seq: int, row: Mapping[str, str]) -> Frame:
         return Frame(seq, fault="no readable angle")
     if u is None or v is None or max(abs(u), abs(v)) > _LARGEST_OFFSET:
         return Frame(seq, fault="no readable panel position")
-    return Frame(seq, angle, u, v, None if ms is None else ms / 1000)
+    return Frame(
+        seq, angle, u, v, None if ms is None else ms / 1000, beam_on=_truth(row.get("mvon", ""), False) is True
+    )
 
 
 def _truth(text: str, default: bool) -> bool | None:

@@ -4,11 +4,13 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.orientation import SCANNER_AXES
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.io.scanners.interface import ReadOptions, Scanner
 from rtk_dynamic.io.scanners.rtk.projections import OPTIONS
 from rtk_dynamic.io.scanners.rtk.stacks import read_stack
+from rtk_dynamic.io.scanners.window import WINDOW_OPTIONS
 
 from .folder import read_xvi
 from .his import is_frame_file
@@ -27,9 +29,11 @@ class Xvi(Scanner):
         return path.is_dir() and any(is_frame_file(name) or name.lower() == _FRAME_LIST for name in os.listdir(path))
 
     def read(self, path: Path, options: ReadOptions) -> Scan:
-        if options.rtk:
-            return read_stack(path, options)
-        return read_xvi(path, options.geometry, options.i0)
+        if not (others := set(options.rtk) - set(WINDOW_OPTIONS)):
+            return read_xvi(path, options)
+        if options.geometry is None:
+            raise InputError(f"{min(others)} is an option of RTK's reader, which needs --geometry")
+        return read_stack(path, options)
 
     def fingerprint(self, path: Path) -> Iterator[bytes]:
         """The frames' names and sizes, their list, and three of them. Batches name their results by it: keep it."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -72,6 +73,18 @@ def with_pixels(panel: Geometry, stack: Image) -> Geometry:
         row_step=in_space(steps[:, 1]),
         shape=(stack.values.shape[1], stack.values.shape[2]),
     )
+
+
+def placement(panel: Geometry, geometry: Geometry) -> dict[str, Any]:
+    """As facts, the part of `geometry` that RTK keeps in the images, unless they are centred and unturned."""
+    axes = np.array([panel.column_step[0], panel.row_step[0]])
+    origin = axes @ (geometry.first_pixel[0] - panel.first_pixel[0])
+    steps = axes @ np.array([geometry.column_step[0], geometry.row_step[0]]).T
+    spacing = np.linalg.norm(steps, axis=0)
+    direction, centred = (steps / spacing).round(12), (1 - np.array(geometry.shape[::-1])) * spacing / 2
+    if np.allclose(origin, centred, rtol=0, atol=1e-6) and np.array_equal(direction, np.eye(2)):
+        return {}
+    return {"pixel_origin": origin.round(9).tolist(), "pixel_direction": direction.ravel().tolist()}
 
 
 def _read_views(root: Element) -> tuple[list[dict[str, float]], dict[int, Array]]:

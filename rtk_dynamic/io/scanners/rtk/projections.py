@@ -1,8 +1,9 @@
 """Other scanners' projection files, through RTK's ProjectionsReader."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,31 @@ _SETTERS: dict[str, tuple[str, type, list | None]] = {
     "component": ("SetVectorComponent", int, None),
 }
 OPTIONS = ("regexp", "nsort", "submatch", "nolineint", "newdirection", "wpc", *_SETTERS)
+_OWN_FLOOD = ("EdfImageIO", "XRadImageIO", "OraImageIO")
+_TYPES = {"unsigned_char": "u1", "char": "i1", "unsigned_short": "u2", "short": "i2", "float": "f4", "double": "f4"}
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What projection files hold: a number type for their values, and ITK's class that reads them."""
+
+    kind: np.dtype
+    image_io: str
+
+    @property
+    def own_flood(self) -> bool:
+        """Whether they bring their I0."""
+        return self.image_io in _OWN_FLOOD
+
+    @property
+    def own_scale(self) -> bool:
+        """Whether the stored values are other than plain counts."""
+        return self.own_flood or self.image_io == "HisImageIO"
+
+    @property
+    def converted(self) -> bool:
+        """Whether RTK turns them into line integrals."""
+        return self.kind == "u2" or self.own_scale or self.image_io in ("HndImageIO", "XimImageIO")
 
 
 def projection_files(path: Path, options: Mapping[str, Any]) -> list[Path]:
@@ -50,25 +76,44 @@ def projection_files(path: Path, options: Mapping[str, Any]) -> list[Path]:
     keys = {file: key for file, key in keys.items() if not file.name.startswith(".")}
     if not keys:
         raise InputError("no file's name matches regexp")
-
-    def numbers(text: str) -> list[int]:
-        return [int(digits) for digits in re.findall(r"\d+", text)]
-
-    by_number = sorted(keys, key=lambda file: (numbers(keys[file]), numbers(file.name)))
-    if not options.get("nsort") and sorted(keys, key=keys.__getitem__) != by_number:
+    in_order = sorted(by_number(keys), key=lambda file: _numbers(keys[file]))
+    if not options.get("nsort") and sorted(keys, key=keys.__getitem__) != in_order:
         raise InputError("the files' alphabetical order is not that of their numbers; give --nsort or --submatch")
-    return by_number
+    return in_order
 
 
-def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) -> tuple[Image, bool, list[str]]:
-    """Line integrals as RTK's applications would read them, whether they were made from counts, and warnings."""
-    if len(files) not in (1, views):
-        raise InputError(f"{len(files)} files match regexp, but the geometry has {views} projections")
-    settings = [_setting(name, options[name]) for name in _SETTERS if name in options]
+def by_number(files: Iterable[Path]) -> list[Path]:
+    return sorted(files, key=lambda file: (_numbers(file.name), file.name))
+
+
+def _numbers(text: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", text)]
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Before any file is opened."""
+    for name in options.keys() & _SETTERS.keys():
+        setting(name, options[name])
+
+
+def placed(image: Image, options: Mapping[str, Any]) -> Image:
+    """With the spacing, origin and direction that RTK's flags give."""
+    changes = {
+        name: np.array(setting(f"new{name}", options[f"new{name}"]))
+        for name in ("spacing", "origin")
+        if f"new{name}" in options
+    }
+    if "newdirection" in options:
+        changes["direction"] = _values("newdirection", options["newdirection"], 9).reshape(3, 3)
+    return replace(image, **changes)
+
+
+def read_projections(files: list[Path], options: Mapping[str, Any]) -> Image:
+    """As RTK's applications would read them."""
+    settings = [(_SETTERS[name][0], setting(name, options[name])) for name in _SETTERS if name in options]
     import itk
 
     reader = itk.ProjectionsReader[itk.Image[itk.F, 3]].New()
-    counts, own_flood = _check_files(files)
     reader.SetFileNames([str(file) for file in files])
     for setter, value in settings:
         getattr(reader, setter)(value)
@@ -87,11 +132,7 @@ def read_projections(files: list[Path], views: int, options: Mapping[str, Any]) 
         _find_unreadable(files)
         unsupported = re.search(r"Can ?not [\w -]+ this input", str(error))  # the rest of ITK's text holds paths
         raise InputError(f"RTK: {unsupported[0] if unsupported else 'these options do not suit these files'}") from None
-    converted = (counts or own_flood) and not options.get("nolineint")
-    warnings = []
-    if converted and not own_flood and "i0" not in options:
-        warnings.append("the files hold counts, and RTK's default I0 was used; give --i0")
-    return from_itk(reader.GetOutput()), converted, warnings
+    return from_itk(reader.GetOutput())
 
 
 @contextmanager
@@ -107,10 +148,11 @@ def _one_itk_thread() -> Iterator[None]:
         itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(usual)
 
 
-def _check_files(files: list[Path]) -> tuple[bool, bool]:
-    """Name the file that RTK would stumble on. Returns whether they hold counts, and whether they bring their I0."""
+def check_files(files: list[Path]) -> Stored:
+    """Name the file that RTK would stumble on."""
     import itk
 
+    itk.ProjectionsReader  # noqa: B018  (loading RTK registers the makers' formats)
     kinds = []
     for file in files:
         try:
@@ -122,11 +164,10 @@ def _check_files(files: list[Path]) -> tuple[bool, bool]:
         except RuntimeError:
             raise file_error(file, "is cut short or damaged") from None
         kinds.append((io.GetComponentTypeAsString(io.GetComponentType()), io.GetDimensions(1), io.GetDimensions(0)))
-        check_size((len(files), *kinds[-1][1:]))
+        check_size((1, *kinds[-1][1:]))
         if kinds[-1] != kinds[0]:
             raise file_error(file, "differs in size or number type from the first projection")
-    own_flood = io.GetNameOfClass() in ("EdfImageIO", "XRadImageIO", "OraImageIO")
-    return kinds[0][0] in ("unsigned_short", "unsigned_int"), own_flood
+    return Stored(np.dtype(_TYPES.get(kinds[0][0], "i8")), io.GetNameOfClass())
 
 
 def _find_unreadable(files: list[Path]) -> None:
@@ -145,14 +186,15 @@ def _values(name: str, given: Any, count: int | None) -> Any:
     return frozen(np.ravel(given), name, (count,)).copy()
 
 
-def _setting(name: str, given: Any) -> tuple[str, Any]:
-    setter, kind, rest = _SETTERS[name]
+def setting(name: str, given: Any) -> Any:
+    """The checked value of one of RTK's flags: a number, or one for each of three axes."""
+    _, kind, rest = _SETTERS[name]
     values = _values(name, given, 1 if rest is None else None).tolist()
     least = {"binning": 1, "newspacing": 1e-9, "neworigin": -np.inf}.get(name, 0)
     whole = all(value % 1 == 0 and value <= 2**16 for value in values)
     if not 0 < len(values) <= 3 or min(values) < least or (kind is int and not whole):
         raise InputError(f"{name} cannot be {', '.join(f'{value:g}' for value in values)}")
     if rest is None:
-        return setter, kind(values[0])
+        return kind(values[0])
     defaults = rest or [values[0]] * 3
-    return setter, [kind(value) for value in values + defaults[len(values) :]]
+    return [kind(value) for value in values + defaults[len(values) :]]

@@ -12,7 +12,7 @@ from .stacks import read_stack
 class RtkProjections(Scanner):
     name = "RTK"
     files = "a stack or a folder of projections, with a geometry.xml"
-    accepts = ("geometry", "i0", "flat", *OPTIONS)
+    accepts = ("geometry", "i0", "flat", "dark", *OPTIONS)
     needs_geometry = True
 
     def detect(self, path: Path) -> bool:
