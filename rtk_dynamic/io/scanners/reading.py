@@ -43,7 +43,9 @@ def read_scan(
     frame_of_reference: str | None = None,
     **rtk_options: Any,
 ) -> Scan:
-    """Read a scanner's export, such as an Elekta XVI folder, or projections with an RTK geometry file.
+    """Read a scanner's export, or projections with an RTK geometry file.
+
+    Exports are Elekta XVI and Varian TrueBeam folders, and HDF5 files in the Data Exchange or NXtomo layout.
 
     Args:
         path: The export, or a folder above it that holds no other. With `geometry`, a stack or a folder of projections.

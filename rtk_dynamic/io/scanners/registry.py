@@ -8,6 +8,8 @@ from .interface import Scanner
 # They are asked in this order. RTK's takes whatever comes with a geometry file, so it stays last.
 SCANNERS = [
     "rtk_dynamic.io.scanners.elekta.scanner:Xvi",
+    "rtk_dynamic.io.scanners.varian.scanner:TrueBeam",
+    "rtk_dynamic.io.scanners.hdf5.scanner:Hdf5",
     "rtk_dynamic.io.scanners.rtk.scanner:RtkProjections",
 ]
 

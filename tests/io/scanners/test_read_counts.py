@@ -48,7 +48,7 @@ def test_rtks_own_corrections_take_floats_as_they_take_its_type(save, options):
     counts[:, 5, 20] = 25000
     plain = read_scan(*save(counts.astype("f4")), i0=2e4).projections
     floats, whole = (read_scan(*save(counts.astype(k)), i0=2e4, **options).projections for k in ("f4", "u2"))
-    np.testing.assert_allclose(floats, whole, atol=1e-4)
+    np.testing.assert_allclose(floats, whole, atol=2e-4)  # whole numbers lose up to one count in 5000
     assert np.abs(floats - plain).max() > 0.03
 
 

@@ -3,6 +3,7 @@
 import itk
 import numpy as np
 import pytest
+from varian_export import frame_path, write_varian, write_xim
 from xvi_export import UID, write_dbf, write_xvi
 
 from rtk_dynamic import Geometry, Grid, InputError, read_scan
@@ -126,6 +127,23 @@ def test_xvi(tmp_path, listing):
     stack = rtk_reader(sorted(folder.glob("*.his")), I0=60000)
     np.testing.assert_allclose(scan.projections, itk.array_from_image(stack), atol=1e-5)
     assert_same_rays(scan.geometry, reader.GetGeometry(), stack, atol=1e-5)
+
+
+def test_truebeam(tmp_path):
+    angles = [10, 47, 180, 271, 300]
+    write_varian(tmp_path, RANDOM.uniform(0, 3, (VIEWS, 12, 16)), angles, pitch=20, lateral=-160, longitudinal=7)
+    files = [str(frame_path(tmp_path, k)) for k in range(VIEWS)]
+    reader = itk.VarianProBeamGeometryReader.New(XMLFileName=str(tmp_path / "Scan.xml"), ProjectionsFileNames=files)
+    reader.UpdateOutputData()
+    write_xim(frame_path(tmp_path, VIEWS), np.zeros((0, 0)), {})
+    scan, stack = read_scan(tmp_path, i0=60000, frame_of_reference="rtk"), rtk_reader(files, I0=60000)
+    np.testing.assert_allclose(scan.projections, itk.array_from_image(stack), atol=1e-5)
+    assert_same_rays(scan.geometry, reader.GetGeometry(), stack, atol=1e-5)
+    by_hand = write_geometry(tmp_path / "geometry.xml", reader.GetGeometry()), "Proj_0000[0-4]"
+    options = {"i0": 60000, "scanner_axes": "varian", "frame_of_reference": "lps"}
+    converted = read_scan(frame_path(tmp_path, 0).parent, by_hand[0], regexp=by_hand[1], **options)
+    np.testing.assert_allclose(converted.projections, scan.projections, atol=1e-5)
+    np.testing.assert_allclose(converted.geometry.first_pixel, read_scan(tmp_path).geometry.first_pixel, atol=1e-5)
 
 
 def write_counts(folder):

@@ -1,0 +1,1 @@
+"""Data Exchange and NXtomo files."""

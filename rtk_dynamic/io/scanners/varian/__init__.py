@@ -1,0 +1,1 @@
+"""Varian TrueBeam exports."""
