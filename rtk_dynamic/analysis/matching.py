@@ -102,19 +102,27 @@ def match_target(ct: Picture, scan: Picture, structure: Structure, bone_match: A
     shown = resample(scan.values, scan.grid, wide).clip(-1000, _DENSEST)
     moving = Picture(ndimage.gaussian_filter(shown, blur / spacing / 2), holds(scan.grid, wide.points()), wide)
 
-    peaks = correlation_peaks(fixed, moving, TARGET_REACH, 0.7)
-    if not peaks:
-        raise _no_target_match(f"nothing within {TARGET_REACH:g} mm is like it")
-    shift = registered(fixed, moving, rigid(shift=peaks[0].shift), turning=False)
-    score = correlation(*compared(fixed, moving, shift)[1:])
+    (score, shift), *rivals = _likely_places(fixed, moving)
     if score < LEAST_TARGET_CORRELATION:
         raise _no_target_match(f"the best correlation within {TARGET_REACH:g} mm is {score:.2f}")
-    for rival in peaks[1:]:
-        apart = np.linalg.norm(rival.shift - shift[:3, 3])
-        if apart > _RIM and rival.correlation > peaks[0].correlation - _RIVAL:
+    for rival_score, rival in rivals:
+        if (apart := np.linalg.norm(rival - shift)) > _RIM and rival_score > score - _RIVAL:
             raise _no_target_match(f"two places {apart:.0f} mm apart fit about equally well")
     doubt = f"The target matches poorly, with a correlation of {score:.2f}. Check its contour on the volume."
     return Match(shift @ bone_match, score, [doubt] if score < SURE_TARGET_CORRELATION else [])
+
+
+def _likely_places(fixed: Picture, moving: Picture) -> list[tuple[float, Array]]:
+    """Correlations and their shifts as 4 × 4 matrices, best first: a coarse search's three best peaks, refined."""
+    spacing = 2 * fixed.grid.spacing[0]
+    coarse = (_regridded(picture, covering(picture.grid.bounds, spacing)) for picture in (fixed, moving))
+    peaks = correlation_peaks(next(coarse), next(coarse), TARGET_REACH, 0.7)
+    if not peaks:
+        raise _no_target_match(f"nothing within {TARGET_REACH:g} mm is like it")
+    starts = [peak.shift for peak in peaks[:3] if peak.correlation > peaks[0].correlation - 3 * _RIVAL]
+    shifts = [registered(fixed, moving, rigid(shift=start), turning=False) for start in starts]
+    places = [(correlation(*compared(fixed, moving, shift)[1:]), shift) for shift in shifts]
+    return sorted(places, key=lambda place: -place[0])
 
 
 def _no_target_match(cause: str) -> InputError:

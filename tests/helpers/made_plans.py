@@ -12,7 +12,7 @@ from rtk_dynamic import Grid, Motion, Result
 from rtk_dynamic.motion.uncertainty import Uncertainty
 
 ISOCENTRE = np.array([12.0, -160.0, -300.0])  # in the planning CT
-TUMOUR, RADIUS, MARGIN = np.array([-14.0, -6.0, 4.0]), 9.0, 4.0  # in the result's reference state
+TUMOUR, RADIUS, MARGIN = np.array([-14.0, -6.0, 4.0]), 9.0, 5.0  # in the result's reference state
 TIMES = 0.25 * np.arange(48)
 HEIGHTS = 6 * np.cos(2 * np.pi * (TIMES + 0.125) / 3)  # of the tumour above its mean: four breaths
 NAME, ID = "Zzlast^Zzfirst", "ZZ4242"
