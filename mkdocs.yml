@@ -20,6 +20,7 @@ nav:
       - 3D Slicer: slicer.md
       - Input: input.md
       - Results: results.md
+      - Where the target is: target.md
       - The report: report.md
       - Back ends: backends.md
   - Methods:

@@ -106,7 +106,7 @@ def match_target(ct: Picture, scan: Picture, structure: Structure, bone_match: A
     if score < LEAST_TARGET_CORRELATION:
         raise _no_target_match(f"the best correlation within {TARGET_REACH:g} mm is {score:.2f}")
     for rival_score, rival in rivals:
-        if (apart := np.linalg.norm(rival - shift)) > _RIM and rival_score > score - _RIVAL:
+        if (apart := np.linalg.norm(rival[:3, 3] - shift[:3, 3])) > _RIM and rival_score > score - _RIVAL:
             raise _no_target_match(f"two places {apart:.0f} mm apart fit about equally well")
     doubt = f"The target matches poorly, with a correlation of {score:.2f}. Check its contour on the volume."
     return Match(shift @ bone_match, score, [doubt] if score < SURE_TARGET_CORRELATION else [])

@@ -26,9 +26,13 @@ def target_rows(target: Target) -> list[Rows]:
     vectors += [[title, *map(_cell, figures[key])] for key, title in _VECTORS.items() if figures.get(key)]
     others = [["volume", f"{figures['volume_cm3']:.1f} cm³, and {figures['itv_cm3']:.1f} cm³ as the day's ITV"]]
     if turn := figures.get("bone_rotation_deg"):
-        others.append(["rotation", "{:z.1f}° about left, {:z.1f}° about posterior, {:z.1f}° about superior".format(*turn)])
+        others.append(
+            ["rotation", "{:z.1f}° about left, {:z.1f}° about posterior, {:z.1f}° about superior".format(*turn)]
+        )
     if couch := figures.get("couch_shift_iec_mm"):
-        others.append(["couch (IEC 61217)", "lateral {:z.1f}, longitudinal {:z.1f}, vertical {:z.1f} mm".format(*couch)])
+        others.append(
+            ["couch (IEC 61217)", "lateral {:z.1f}, longitudinal {:z.1f}, vertical {:z.1f} mm".format(*couch)]
+        )
     if not (inside := figures.get("inside")):
         return [vectors, others]
     shares = [["time inside", *(_COUCH[couch] for couch in next(iter(inside.values())))]]
