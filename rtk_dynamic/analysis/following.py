@@ -96,9 +96,9 @@ def fine_spacing(box: Array) -> float:
 
 def reach(motion: Motion, box: Array) -> Array:
     """A box [2, xyz] that matter in `box` cannot leave, whether on its way to the reference state or from it."""
-    reached = box
-    for attempt in range(3):  # each narrows the region whose largest displacement counts
-        near = cropped(motion, reached) if attempt else motion
+    reached = widened(box, (np.abs(motion.amplitudes) @ np.abs(motion.modes).max((2, 3, 4), initial=0)).max(0))
+    for _ in range(2):  # each narrows the region whose largest displacement counts
+        near = cropped(motion, reached)
         largest = [np.abs(nodal_field(near, frame)).max(axis=(1, 2, 3)) for frame in range(len(near))]
         reached = widened(box, np.max(largest, axis=0))
     return reached

@@ -18,14 +18,15 @@ from .structures import Structure, holds, placed_level, sampled
 
 # The constants are chosen with simulated chests in view; docs/target.md has what right and wrong matches score.
 SET_UP_REACH, MOST_ROTATION = 60.0, 12.0  # mm along each axis, and degrees
-TARGET_REACH = 25.0  # mm along each axis from where the bones put it
+TARGET_REACH, _USUAL_BASELINE = 25.0, 15.0  # mm from where the bones put it
 LEAST_BONE_CORRELATION, SURE_BONE_CORRELATION = 0.5, 0.65
-LEAST_TARGET_CORRELATION, SURE_TARGET_CORRELATION = 0.6, 0.75
+LEAST_TARGET_CORRELATION, SURE_TARGET_CORRELATION = 0.7, 0.85
 _RIVAL = 0.05  # a place whose correlation is within this of the best may as well be the target
 _COARSE, _FINE = 6.0, 2.0  # mm; the voxels on which the body is matched, and the bones
 _BONE, _TISSUE, _DENSEST = 180, -100, 1200  # HU; metal is cut off at the last
 _LEAST_BONE = 20e3  # mm³, with its surroundings: about one vertebra
 _RIM = 5.0  # mm around the target that are matched with it
+_CLEAR_CONTRAST, _LEAST_KEPT = 100.0, 0.35  # of a target that stands out by more HU, the scan must show this share
 _LEAST_CONTRAST = 15.0  # HU; the standard deviation of a target with its rim
 
 
@@ -102,14 +103,30 @@ def match_target(ct: Picture, scan: Picture, structure: Structure, bone_match: A
     shown = resample(scan.values, scan.grid, wide).clip(-1000, _DENSEST)
     moving = Picture(ndimage.gaussian_filter(shown, blur / spacing / 2), holds(scan.grid, wide.points()), wide)
 
-    (score, shift), *rivals = _likely_places(fixed, moving)
+    if not (places := _likely_places(fixed, moving)):
+        raise _no_target_match(f"nothing within {TARGET_REACH:g} mm is like it")
+    (score, shift), *rivals = places
     if score < LEAST_TARGET_CORRELATION:
         raise _no_target_match(f"the best correlation within {TARGET_REACH:g} mm is {score:.2f}")
     for rival_score, rival in rivals:
         if (apart := np.linalg.norm(rival[:3, 3] - shift[:3, 3])) > _RIM and rival_score > score - _RIVAL:
             raise _no_target_match(f"two places {apart:.0f} mm apart fit about equally well")
-    doubt = f"The target matches poorly, with a correlation of {score:.2f}. Check its contour on the volume."
-    return Match(shift @ bone_match, score, [doubt] if score < SURE_TARGET_CORRELATION else [])
+    # The chest wall or the diaphragm in the rim may correlate well by itself.
+    points, *pair = compared(fixed, moving, shift)
+    within = sampled(level, grid, points) < 0
+    expected, seen = (_standing_out(one, within) for one in pair)
+    if abs(expected) > _CLEAR_CONTRAST and seen / expected < _LEAST_KEPT:
+        raise _no_target_match(f"it stands out from its rim by {seen:.0f} HU, and in the plan by {expected:.0f} HU")
+    doubts = []
+    if score < SURE_TARGET_CORRELATION:
+        doubts.append(f"The target matches poorly, with a correlation of {score:.2f}. Check its contour on the volume.")
+    if (distance := np.linalg.norm(shift[:3, 3])) > _USUAL_BASELINE:
+        doubts.append(f"The target was found {distance:.0f} mm from where the bones put it. Check that it is the same.")
+    return Match(shift @ bone_match, score, doubts)
+
+
+def _standing_out(values: Array, within: Array) -> float:
+    return float(values[within].mean() - values[~within].mean()) if 0 < within.sum() < len(within) else 0.0
 
 
 def _likely_places(fixed: Picture, moving: Picture) -> list[tuple[float, Array]]:
@@ -117,12 +134,11 @@ def _likely_places(fixed: Picture, moving: Picture) -> list[tuple[float, Array]]
     spacing = 2 * fixed.grid.spacing[0]
     coarse = (_regridded(picture, covering(picture.grid.bounds, spacing)) for picture in (fixed, moving))
     peaks = correlation_peaks(next(coarse), next(coarse), TARGET_REACH, 0.7)
-    if not peaks:
-        raise _no_target_match(f"nothing within {TARGET_REACH:g} mm is like it")
+    peaks = [peak for peak in peaks if np.linalg.norm(peak.shift) <= TARGET_REACH + spacing]
     starts = [peak.shift for peak in peaks[:3] if peak.correlation > peaks[0].correlation - 3 * _RIVAL]
     shifts = [registered(fixed, moving, rigid(shift=start), turning=False) for start in starts]
     places = [(correlation(*compared(fixed, moving, shift)[1:]), shift) for shift in shifts]
-    return sorted(places, key=lambda place: -place[0])
+    return sorted((p for p in places if np.linalg.norm(p[1][:3, 3]) <= TARGET_REACH), key=lambda place: -place[0])
 
 
 def _no_target_match(cause: str) -> InputError:

@@ -101,11 +101,19 @@ class Contours:
         for run in np.split(near, np.flatnonzero(np.diff(heights[near]) > 1.5 * self._step) + 1):
             if len(run):
                 sections = np.array([_section_level(groups[plane], grid) for plane in run])
-                place = np.interp(z, heights[run], np.arange(len(run)))
-                across = resample_slices(sections, place)
+                across = _between_planes(sections, heights[run], z)
                 beyond_ends = np.maximum(heights[run[0]] - z, z - heights[run[-1]]) - self._step / 2
                 levels = np.minimum(levels, np.maximum(across, beyond_ends[:, None, None]))
         return levels
+
+
+def _between_planes(sections: Array, heights: Array, z: Array) -> Array:
+    """By monotone cubics. Straight lines would cut chords off a round shape, and so lose some of its volume."""
+    from scipy.interpolate import PchipInterpolator  # slow to load
+
+    if len(heights) == 1:
+        return sections
+    return PchipInterpolator(heights, sections)(z.clip(heights[0], heights[-1])).astype(np.float32)
 
 
 def resample_slices(slices: Array, places: Array) -> Array:
