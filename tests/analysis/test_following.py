@@ -56,12 +56,12 @@ def test_the_mean_is_weighted_by_time_and_the_drift_is_a_lines():
     assert path_statistics(centres, None)["period_s"] == [None] * 3
 
 
-def test_contours_keep_the_volume_that_their_slices_have():
+def test_a_ball_on_thick_slices_loses_none_of_its_volume():
     heights, angles = np.arange(-7.2, 9, 3), np.linspace(0, 2 * np.pi, 200, endpoint=False)
     ring, radii = np.c_[np.cos(angles), np.sin(angles)], np.sqrt(81 - heights**2)
     polygons = tuple(np.c_[radius * ring, np.full(200, z)] for radius, z in zip(radii, heights, strict=True))
     inside = Contours("ball", polygons, 3).level(Grid(60, 0.35)) < 0
-    assert inside.sum() * 0.35**3 == pytest.approx(3 * np.pi * np.sum(radii**2), rel=0.015)
+    assert 1 <= inside.sum() * 0.35**3 / (4 / 3 * np.pi * 9**3) <= 1.04
 
 
 def test_contours_have_holes_and_gaps_and_end_half_a_slice_further():
