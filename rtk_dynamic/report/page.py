@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtk_dynamic.analysis.target import Target
+from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.io.atomic import whole_file
 from rtk_dynamic.pipeline.result import Result
 
@@ -30,6 +31,7 @@ SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "corrections"
 PRIVATE = ("acquired", "planning_ct")  # facts of a scan by which its patient could be found
 
 
+@using_threads(None)  # on a busy machine, BLAS's own threads make the page ten times as costly
 def write_report(path: Path, result: Result, target: Target | None = None) -> None:
     """With a target that was found in this result, the page starts on it."""
     survey = survey_of(result, target)

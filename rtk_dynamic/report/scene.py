@@ -106,7 +106,7 @@ def _maps(survey: Survey) -> list[dict[str, Any]]:
 
 
 def _map(name: str, note: str, lengths: Map, least_top: float) -> dict[str, Any]:
-    top = max(lengths.high, least_top, STEP_MM)
+    top = float(f"{max(lengths.high, least_top, STEP_MM):.2g}")
     field = packed_smooth(lengths.values, lengths.grid, min(STEP_MM, top / 50))
     return {"name": name, "note": note, "field": field, "top": top}
 

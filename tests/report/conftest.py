@@ -91,7 +91,9 @@ def browser():
     if program is None:
         pytest.skip(f"the viewer's tests need one of {', '.join(BROWSERS)} on the PATH")
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
+        chromium = driver.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
+        yield chromium
+        chromium.close()
 
 
 @pytest.fixture

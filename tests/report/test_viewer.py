@@ -244,7 +244,9 @@ def test_a_turning_slice_without_times_or_hounsfield_units(opened):
 
 
 def test_a_result_without_motion_has_no_film(opened):
-    report = opened(replace(thorax_result(), motion=still(100)))
+    result = replace(thorax_result(), motion=still(100))
+    report = opened(result, follow_target(result, point=TUMOUR, radius=5))
+    assert report.outline(0, 0) == report.outline(0, 1) is not None  # the ITV is the target
     assert "No motion was found" in report.page.inner_text("#verdict")
     assert not report.page.is_visible("#play") and not report.page.locator(".path").count()
     report.go_to((-147.5, 0, -20))

@@ -26,7 +26,7 @@ function paintMap(canvas, values, top, anatomy, { faintest, white }) {
     const place = clamp(values[n] / top, 0, 1) * (COLOURS.length - 1);
     const stop = Math.min(Math.floor(place), COLOURS.length - 2);
     const inBody = clamp((anatomy[n] / faintest - 0.25) / 0.75, 0, 1);
-    const shade = inBody * mix(0.65, 1, clamp(anatomy[n] / (0.7 * white), 0, 1));
+    const shade = inBody * mix(0.8, 1, clamp(anatomy[n] / (0.7 * white), 0, 1));
     for (let part = 0; part < 3; part++) {
       pixels[first + part] = shade * mix(COLOURS[stop][part], COLOURS[stop + 1][part], place - stop);
     }

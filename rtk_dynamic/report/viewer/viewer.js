@@ -148,7 +148,7 @@ class Viewer {
       markPressed(byId("maps"), choice.name);
       byId("map-note").textContent = choice.note;
       byId("map-scale").hidden = !choice.field;
-      if (choice.field) byId("map-top").textContent = `${significant(choice.top, 3)} mm`;
+      if (choice.field) byId("map-top").textContent = `${significant(choice.top, 2)} mm or more`;
       this.change({ map: choice.field ? choice : null });
     };
     byId("map-colours").style.background = COLOUR_SCALE;
