@@ -10,6 +10,7 @@ in the least-squares sense with the norms of A_i⁻¹, which is Σ A_i v = Σ b_
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -52,6 +53,13 @@ class Brightness:
         return float((where * (self.square + (change * linear).sum(0))).sum())
 
 
+class Fit(NamedTuple):
+    """A `velocity` [xyz, z, y, x], and whether conjugate gradients reached RELATIVE_RESIDUAL."""
+
+    velocity: Array
+    converged: bool
+
+
 def brightness(volumes: Sequence[Array], times: Array, grid: Grid, velocity: Array, control_grid: Grid) -> Brightness:
     """The constraint of constant brightness, linearised about a velocity [xyz, z, y, x] in mm per unit of `times`.
 
@@ -84,8 +92,8 @@ def brightness(volumes: Sequence[Array], times: Array, grid: Grid, velocity: Arr
     return Brightness(control_grid, axes, velocity, moments[:-1, :-1], moments[:-1, -1], moments[-1, -1])
 
 
-def horn_schunck(data: Brightness, weight: float, where: Array | int = 1, start: Array | None = None) -> Array:
-    """The velocity [xyz, z, y, x] that minimises Σ where × misfit + λ ‖∇v − mean ∇v‖².
+def horn_schunck(data: Brightness, weight: float, where: Array | int = 1, start: Array | None = None) -> Fit:
+    """The velocity that minimises Σ where × misfit + λ ‖∇v − mean ∇v‖².
 
     This is equation 8, with the mean gradient at the boundary where the paper has none. So a uniform rotation or strain
     is not held back.
@@ -119,10 +127,10 @@ def horn_schunck(data: Brightness, weight: float, where: Array | int = 1, start:
     right = -gradient.astype(np.float32).ravel()
     guess = None if start is None else (start - data.velocity)[data.axes].ravel()
     matrix, inverse = (LinearOperator((right.size,) * 2, f, dtype=np.float32) for f in (system, rough_inverse))
-    change, _ = cg(matrix, right, guess, rtol=RELATIVE_RESIDUAL, maxiter=MOST_ITERATIONS, M=inverse)
+    change, status = cg(matrix, right, guess, rtol=RELATIVE_RESIDUAL, maxiter=MOST_ITERATIONS, M=inverse)
     velocity = data.velocity.copy()
     velocity[data.axes] += change.reshape(shape)
-    return velocity
+    return Fit(velocity, status == 0)
 
 
 def cross_validate(data: Brightness) -> tuple[float, float]:
@@ -137,7 +145,10 @@ def cross_validate(data: Brightness) -> tuple[float, float]:
     colours, fits, misfits = (black, 1 - black), [data.velocity] * 2, []
     for weight in WEIGHTS:
         jobs = [(weight, 2 * colour, fit) for colour, fit in zip(colours, fits, strict=True)]
-        fits = in_parallel(lambda job: horn_schunck(data, *job), jobs)
+        solved = in_parallel(lambda job: horn_schunck(data, *job), jobs)
+        if misfits and not all(fit.converged for fit in solved):  # a smaller λ is conditioned worse still
+            break
+        fits = [fit.velocity for fit in solved]
         misfits.append(sum(data.misfit(fit, 1 - colour) for fit, colour in zip(fits, colours, strict=True)))
         if misfits[-1] > (1 + WORSE) * min(misfits):
             break

@@ -48,11 +48,15 @@ class Series:
 
 
 class FlowLevel(TypedDict):
-    """`held_back_gain` is the cross-validated gain of a level that starts from no flow, and `weight` is λ."""
+    """`held_back_gain` is the cross-validated gain of a level that starts from no flow, and `weight` is λ.
+
+    `converged` is of the level's last linear system.
+    """
 
     spacing_mm: float
     held_back_gain: NotRequired[float]
     weight: NotRequired[float]
+    converged: NotRequired[bool]
 
 
 class Flow(TypedDict):
@@ -91,6 +95,10 @@ def estimate_flow(
     if last:
         gain = max(level.get("held_back_gain", 0) for level in levels)
         findings = findings.with_warnings(*_warnings(gain, moves=bool(len(motion.modes))))
+        if not found.get("converged", True):
+            findings = findings.with_warnings(
+                f"The flow did not converge with a weight of {found['weight']:g}. Try a larger --flow-weight."
+            )
     return series.handed_on(unfolded(motion), reference), residual, findings
 
 
@@ -109,10 +117,10 @@ def _improved_flow(
             return motion, float(np.sqrt(data.square.mean())), found
         weight = weight or best_weight
     found["weight"] = weight = weight or cross_validate(data)[0]
-    velocity = horn_schunck(data, weight)
+    velocity, found["converged"] = horn_schunck(data, weight)
     for _ in range(WARPS - 1):
         data = brightness(volumes, times, grid, velocity, control_grid)
-        velocity = horn_schunck(data, weight)
+        velocity, found["converged"] = horn_schunck(data, weight)
     left = max(data.misfit(velocity, np.ones(1)), 0)
     region = series.matter_on(control_grid)
     motion = motion_of_flow(velocity, control_grid, series.clock, region, TOLERANCE * series.voxel)

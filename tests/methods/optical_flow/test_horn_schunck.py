@@ -24,7 +24,9 @@ def test_it_is_the_least_squares_solution_of_all_triples_stacked():
         rows.append(np.sqrt(weight) * np.kron(np.eye(2), slopes - slopes.mean(0)))
         sides.append(np.zeros(2 * len(slopes)))
     expected = np.linalg.lstsq(np.vstack(rows), np.concatenate(sides))[0]
-    found = horn_schunck(brightness(volumes, np.arange(5.0), grid, np.zeros((3, *grid.shape), "f4"), grid), weight)
+    data = brightness(volumes, np.arange(5.0), grid, np.zeros((3, *grid.shape), "f4"), grid)
+    found, converged = horn_schunck(data, weight)
+    assert converged
     assert np.allclose(found[[0, 2]].ravel(), expected, atol=0.01 * np.abs(expected).max()) and not found[1].any()
 
 

@@ -120,6 +120,12 @@ def test_a_vortex_gets_a_smaller_weight_than_a_rigid_turn():
     assert weights[0] < 0.1 * weights[1]
 
 
+def test_a_flow_that_does_not_converge_is_warned_of():
+    result = flow(spinning(), flow_weight=1e-7, depth=0, refine=0, method="fdk")
+    assert not result.metrics["optical_flow"]["levels"][-1]["converged"]
+    assert [text for text in result.metrics["warnings"] if "did not converge" in text]
+
+
 def test_coarse_to_fine_finds_a_motion_that_is_too_large_for_one_level():
     maps = flowing(5 * SHIFT)
     scan = scan_of(moved(FIGURE, 0.7 * np.eye(3, 4)), HALF_TURNS, maps)
