@@ -9,7 +9,7 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.pipeline.result import Result
 from rtk_dynamic.reconstruction.metrics import soft_tissue
-from rtk_dynamic.reconstruction.units import PLAUSIBLE_WATER
+from rtk_dynamic.reconstruction.units import PLAUSIBLE_WATER, Units, units_of
 
 
 def to_hounsfield(result: Result, volume: ArrayLike | None = None, *, water: float | None = None) -> Array:
@@ -31,10 +31,14 @@ def to_hounsfield(result: Result, volume: ArrayLike | None = None, *, water: flo
     """
     if not isinstance(result, Result):
         raise InputError(f"result must be a Result, not a {type(result).__name__}")
+    values = np.asarray(result.volume if volume is None else volume, np.float32)
+    if volume is not None and values.size and (units := units_of(np.atleast_2d(values))) is not Units.ATTENUATION:
+        kind = "is in Hounsfield units already" if units is Units.HOUNSFIELD else "looks like a label map"
+        raise InputError(f"volume {kind}; it must be attenuation per mm")
     if water is None and (water := known_water(result)) is None:
         water = estimate_water(result.volume)
         warnings.warn(f"water is estimated as {water:.5f} per mm from the median of soft tissue", stacklevel=2)
-    return hounsfield(np.asarray(result.volume if volume is None else volume, np.float32), water)
+    return hounsfield(values, water)
 
 
 def known_water(result: Result) -> float | None:

@@ -13,9 +13,9 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.threads import in_parallel
 
+from .direction import DIRECTIONS, UNSAID, direction_of
 from .model import Motion, interpolate, invert, still
 
-DIRECTIONS = ("from-reference", "to-reference")
 # These are chosen; no tuning is recorded.
 TOLERANCE = 0.01  # what may be lost at a node to save modes: this fraction of 1 mm, or of the node spacing if less
 INVERSE_SPACING, INVERSE_NODES = 4.0, 64  # a coarse DVF is inverted on nodes this many mm apart, or this many an axis
@@ -23,14 +23,15 @@ MOST_FOLDED = 0.05  # the fraction of nodes at which the inverse may miss by mor
 FAR = 1000.0  # mm from the isocentre within which an affine motion holds by default
 
 
-def motion_from_fields(fields: ArrayLike, grid: Grid, *, direction: str = "from-reference") -> Motion:
+def motion_from_fields(fields: ArrayLike, grid: Grid, *, direction: str = UNSAID) -> Motion:
     """The motion of one displacement vector field (DVF) for each frame.
 
     Args:
         fields: Displacements [frame, z, y, x, xyz] in mm.
         grid: The grid of each field.
         direction: "from-reference" if the vectors lead from the reference volume to the frame, as RTK's do;
-            "to-reference" if they lead back, as those of `Motion.field` do.
+            "to-reference" if they lead back, as those of `Motion.field` do. Without it they are from-reference,
+            unless they come straight from `Motion.field`, in a list or through `np.stack`.
 
     Returns:
         The motion, in the fewest modes that hold it to 0.01 mm or better.
@@ -44,14 +45,12 @@ def motion_from_fields(fields: ArrayLike, grid: Grid, *, direction: str = "from-
         [[1.0, 1.0, 6.0]]
     """
     nodal = _nodal(fields, grid)
-    if _inverts(direction):
+    if _inverts(direction_of(fields, direction)):
         grid, nodal = inverse_fields(nodal, grid, np.eye(len(nodal)))
     return principal_motion(grid, nodal, np.eye(len(nodal)))
 
 
-def motion_from_phases(
-    fields: ArrayLike, grid: Grid, phases: ArrayLike, *, direction: str = "from-reference"
-) -> Motion:
+def motion_from_phases(fields: ArrayLike, grid: Grid, phases: ArrayLike, *, direction: str = UNSAID) -> Motion:
     """The motion of a cycle of displacement vector fields (DVFs), and of one phase for each frame.
 
     As in `rtkfdk --dvf --signal`, field k of n holds at the phase k / n, the field is linear in between, and 1 is 0
@@ -62,7 +61,8 @@ def motion_from_phases(
         grid: The grid of each field.
         phases: The phase of each frame, from 0 to 1.
         direction: "from-reference" if the vectors lead from the reference volume to the frame, as RTK's do;
-            "to-reference" if they lead back, as those of `Motion.field` do.
+            "to-reference" if they lead back, as those of `Motion.field` do. Without it they are from-reference,
+            unless they come straight from `Motion.field`, in a list or through `np.stack`.
 
     Returns:
         The motion, with one frame for each of `phases`.
@@ -80,7 +80,7 @@ def motion_from_phases(
     if outside.any():
         raise InputError(f"phases run from 0 to 1, but that of frame {outside.argmax()} is {cycle[outside][0]:g}")
     count = len(nodal)
-    if not _inverts(direction):
+    if not _inverts(direction_of(fields, direction)):
         return principal_motion(grid, nodal, cyclic_weights(cycle, count, 1))
     # The inverse of a mean of two fields is not the mean of their inverses; a parabola through three follows it.
     control_grid, inverses = inverse_fields(nodal, grid, cyclic_weights(np.arange(2 * count) / (2 * count), count, 1))

@@ -12,6 +12,8 @@ from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, resample
 
+from .direction import ToReference
+
 State = int | Literal["reference"]  # a frame's number, or the reference state
 
 MISSED = 0.05  # mm by which an inverse may miss without a warning; chosen well below any voxel
@@ -79,7 +81,7 @@ class Motion:
             >>> result.motion.field(10, rtk_dynamic.Grid((5, 4, 2), 20)).shape
             (2, 4, 5, 3)
         """
-        return np.moveaxis(resample(nodal_field(self, frame), self.control_grid, grid), 0, -1)
+        return np.moveaxis(resample(nodal_field(self, frame), self.control_grid, grid), 0, -1).view(ToReference)
 
     def to_reference(self, points: ArrayLike, frame: int) -> Array:
         """Where points of a frame lie in the reference state.

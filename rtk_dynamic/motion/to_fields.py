@@ -7,7 +7,7 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, aligned
 from rtk_dynamic.core.threads import in_parallel
 
-from .from_fields import DIRECTIONS
+from .direction import DIRECTIONS
 from .model import Motion, interpolate, invert, nodal_field
 
 POINTS_AT_ONCE = 2**18

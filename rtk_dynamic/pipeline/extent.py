@@ -9,7 +9,7 @@ from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.grid import Grid, triple
 from rtk_dynamic.core.orbit import Orbit, axial_range, cylinder_bounds
 from rtk_dynamic.core.scan import Scan
-from rtk_dynamic.motion.model import still
+from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.interface import Backend
 
 from .schedule import Request
@@ -78,20 +78,41 @@ def _is_interior(projections: Array, level: float) -> bool:
     return bool(shadow < level and (shadow < AIR or dome > DOME * level))
 
 
-def hull(backend: Backend, geometry: Geometry, projections: Array, grid: Grid, axis: Array, radius: float) -> Array:
-    """Where matter may be, [z, y, x]: not on rays that meet only air, but for some room to move."""
-    projector, motion = backend(geometry, grid), still(len(geometry))
+def hull(
+    backend: Backend,
+    geometry: Geometry,
+    projections: Array,
+    grid: Grid,
+    axis: Array,
+    radius: float,
+    motion: Motion | None = None,
+) -> Array:
+    """Where matter may be, [z, y, x]: not on rays that meet only air, but for some room to move.
+
+    With a `motion`, that is in its reference state.
+    """
+    projector, at_rest = backend(geometry, grid), still(len(geometry))
     views = np.arange(0, len(geometry), max(len(geometry) // 120, 1))
     images = projections[views]
     through_air = images <= min(THIN, 0.03 * images.max())
-    seen = projector.back(np.ones_like(images, np.float32), motion, views)
-    empty = projector.back(through_air.astype(np.float32), motion, views)
-    matter = (empty <= 0.01 * seen) & (seen > 0)
+    seen = projector.back(np.ones_like(images, np.float32), at_rest, views)
     # Taken right through along the axis: the ends of the cone are seen too seldom to tell.
     through = tuple(2 - k for k in range(3) if abs(axis[k]) > 0.99)
-    matter &= seen >= 0.5 * seen.max(through, keepdims=True)
+    often_seen = (seen > 0) & (seen >= 0.5 * seen.max(through, keepdims=True))
+    if motion is not None:
+        seen, seen_at_rest = projector.back(np.ones_like(images, np.float32), motion, views), seen
+        often_seen &= seen >= 0.25 * seen_at_rest
+
+    def off(air: Array) -> Array:
+        empty = projector.back(air.astype(np.float32), at_rest if motion is None else motion, views)
+        return ((empty <= 0.01 * seen) & often_seen).any(through, keepdims=True)
+
+    bodies = ndimage.maximum_filter(off(through_air), 5)
+    # A bead that is no larger than a voxel fills none, so it shows only once its shadows are widened.
+    widened = off(ndimage.minimum_filter(through_air, (1, 3, 3)))
+    beads = widened & ~ndimage.binary_propagation(bodies & widened, mask=widened)
     within = np.linalg.norm(np.cross(grid.points(), axis), axis=-1) <= radius + max(grid.spacing)
-    return ndimage.maximum_filter(matter.any(through, keepdims=True), 5) & within
+    return (bodies | ndimage.maximum_filter(beads, 3)) & within
 
 
 def around(support: Array, grid: Grid, geometry: Geometry, orbit: Orbit) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,10 @@ def preprocess_with_motion(request: Request, motion: Motion) -> Preprocessed:
         across = orbit_of(geometry).across
         pixels = min(int(room / pixel_size(geometry)[across - 1]), projections.shape[across])
         widened = ndimage.maximum_filter1d(projections, 2 * pixels + 1, across)
-        return hull(backend, geometry, widened, grid, axis, radius)
+        swept = hull(backend, geometry, widened, grid, axis, radius)
+        # A small body that moves along the axis, or off the panel, has no ray in common with itself in all frames.
+        missed = hull(backend, geometry, projections, grid, axis, radius, motion) & ~swept
+        return swept | ndimage.maximum_filter(missed, 2 * ceil(room / min(grid.spacing)) + 1)
 
     prepared = _flat(preprocess(request, roomy_hull, SHORTEST_KNOWN_ARC))
     grid, support = prepared.support

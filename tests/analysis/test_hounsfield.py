@@ -14,6 +14,13 @@ def test_water_is_found_among_more_air_and_lung(water):
     assert estimate_water(noisy.reshape(-1, 1, 1)) == pytest.approx(water, rel=0.01)
 
 
+def test_only_attenuation_is_converted():
+    result = thorax_result((16.0, 14.0, 12.0))
+    for volume, cause in ((to_hounsfield(result, water=0.02), "already"), (result.volume > 0.01, "label map")):
+        with pytest.raises(InputError, match=cause):
+            to_hounsfield(result, volume, water=0.02)
+
+
 def test_air_gives_no_estimate():
     with pytest.raises(InputError, match="--water"):
         estimate_water(np.full((5, 5, 5), 1e-4))

@@ -9,7 +9,7 @@ import pytest
 import SimpleITK as sitk
 from made_results import refusal, thorax_result, with_corrections
 
-from rtk_dynamic import Grid, Motion, write_result
+from rtk_dynamic import Geometry, Grid, Motion, Scan, read_motion, write_result
 from rtk_dynamic.analysis.phases import frame_phases
 from rtk_dynamic.cli.main import main
 from rtk_dynamic.motion.model import still
@@ -38,6 +38,16 @@ def transform(name, item):
     field.SetOrigin(series.GetOrigin()[:3])
     field.SetSpacing(series.GetSpacing()[:3])
     return sitk.DisplacementFieldTransform(field)
+
+
+@pytest.mark.parametrize("name", ["fields.mha", "fields.seq.nrrd", "rtk-dvf.mha"])
+def test_exported_fields_are_read_back_the_right_way(name):
+    assert export("--frames", "0,10") == 0
+    scan = Scan(np.zeros((2, 2, 2)), Geometry.circular([0, 90], sid=500, sdd=800, shape=(2, 2), pixel_spacing=1))
+    point = [[-70, -40, 0]]
+    expected = RESULT.motion.to_reference(point, 10)
+    assert np.linalg.norm(expected - point) > 3
+    assert np.allclose(read_motion(f"export/{name}", scan).to_reference(point, 1), expected, atol=0.5)
 
 
 def test_volumes_in_hounsfield_units(capsys):

@@ -38,6 +38,23 @@ def test_fields_of_one_shape_need_one_mode():
     assert not len(motion_from_fields(0 * fields, GRID).modes)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gathered", [list, np.stack])
+def test_a_round_trip_keeps_the_direction(gathered):
+    motion = motion_from_fields([bump(GRID.points(), size) for size in (3, -2, 7)], GRID, direction="to-reference")
+    fields, there = gathered([motion.field(frame, GRID) for frame in range(3)]), motion.to_reference(POINTS, 2)
+    for made in (lambda: motion_from_fields(fields, GRID), lambda: motion_from_phases(fields, GRID, [0, 0, 2 / 3])):
+        with pytest.warns(UserWarning, match="taken as to-reference"):
+            assert np.allclose(made().to_reference(POINTS, 2), there, atol=0.02)
+    # What the caller says holds, and so does the default for fields that the caller has turned round.
+    inverse = motion_from_fields(fields, GRID, direction="from-reference")
+    assert np.allclose(inverse.from_reference(POINTS, 2), there, atol=0.15)
+    in_place = motion.field(2, GRID)
+    in_place *= -1
+    for negated in (-fields[2], in_place):
+        assert np.allclose(motion_from_fields([negated], GRID).from_reference(POINTS, 0), 2 * POINTS - there, atol=0.15)
+
+
 def test_a_field_on_a_very_coarse_grid_is_inverted_between_its_nodes():
     corners = Grid(2, 80.0)
     motion = motion_from_fields([0.2 * corners.points()], corners)

@@ -13,7 +13,8 @@ from rtk_dynamic.io.privacy import PathLike, naming
 from rtk_dynamic.io.tables.columns import Table, parse_table
 from rtk_dynamic.io.tables.recordings import parse_recording
 from rtk_dynamic.io.text import read_text
-from rtk_dynamic.motion.from_fields import DIRECTIONS, motion_from_fields, motion_from_phases, motion_from_transforms
+from rtk_dynamic.motion.direction import DIRECTIONS
+from rtk_dynamic.motion.from_fields import motion_from_fields, motion_from_phases, motion_from_transforms
 from rtk_dynamic.motion.model import Motion
 
 from .folder import read_result_motion
@@ -33,6 +34,7 @@ def read_motion(path: PathLike, scan: Scan, *, phases: PathLike | None = None, d
         phases: A file of one phase for each frame, as `rtkfdk --signal` takes it. With it the 4D DVF holds one cycle,
             and without it one field a frame.
         direction: DVFs and transforms lead "from-reference" to the frame, as RTK's do, unless this is "to-reference".
+            The `fields` of an export are known to be so while they lie in its folder.
 
     Returns:
         The motion, with as many frames as the scan.
@@ -55,7 +57,7 @@ def read_motion(path: PathLike, scan: Scan, *, phases: PathLike | None = None, d
             raise InputError("is no 4D displacement field, so it takes no phases")
         if path.is_dir() or path.suffix.lower() == ".npz":
             return _earlier(path, scan, direction)
-        pointing = direction or DIRECTIONS[0]
+        pointing = direction or ("to-reference" if _is_exported(path) else "from-reference")
         if not is_field:
             return motion_from_transforms(_at_frames(_matrices(path), scan, "transforms"), direction=pointing)
         motion = _from_fields(path, scan, phases, pointing)
@@ -63,6 +65,10 @@ def read_motion(path: PathLike, scan: Scan, *, phases: PathLike | None = None, d
         warning = "the field was taken in the patient's axes (LPS); one made for rtkfdk needs --frame-of-reference rtk"
         warnings.warn(warning, stacklevel=2)
     return motion
+
+
+def _is_exported(path: Path) -> bool:
+    return path.name in ("fields.mha", "fields.seq.nrrd") and path.with_name("export.json").is_file()
 
 
 def _earlier(path: Path, scan: Scan, direction: str | None) -> Motion:
