@@ -142,7 +142,8 @@ def cross_validate(data: Brightness) -> tuple[float, float]:
     side = max(round(max(data.control_grid.size) / BLOCKS), SMALLEST_BLOCK)
     side = min(side, max(data.control_grid.size) // 2)
     black = (np.indices(data.control_grid.shape) // side).sum(0) % 2
-    colours, fits, misfits = (black, 1 - black), [data.velocity] * 2, []
+    colours, fits = (black, 1 - black), [data.velocity] * 2
+    misfits: list[float] = []
     for weight in WEIGHTS:
         jobs = [(weight, 2 * colour, fit) for colour, fit in zip(colours, fits, strict=True)]
         solved = in_parallel(lambda job: horn_schunck(data, *job), jobs)
