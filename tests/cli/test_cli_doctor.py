@@ -12,6 +12,7 @@ import pytest
 from rtk_dynamic import InputError, MotionForwardProjectionFilter
 from rtk_dynamic.cli.commands import doctor
 from rtk_dynamic.cli.main import main
+from rtk_dynamic.io.scanners.rtk.projections import check_files, read_projections
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.projectors.rtk import devices, installation
 from rtk_dynamic.projectors.trial import trial
@@ -107,9 +108,11 @@ def test_the_cuda_wheel_without_its_libraries_is_broken_for_the_cpu_too(
             raise ImportError(f"{missing}: cannot open shared object file")
 
     process = MotionForwardProjectionFilter.New()
-    with monkeypatch.context() as patch, pytest.raises(InputError, match="needs CUDA's own libraries even on the CPU"):
+    with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "itk", WithoutRtk())
-        process.SetGeometry(None)
+        for needs_rtk in (lambda: process.SetGeometry(None), lambda: check_files([]), lambda: read_projections([], {})):
+            with pytest.raises(InputError, match="needs CUDA's own libraries even on the CPU"):
+                needs_rtk()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the libraries' names are known for Linux")

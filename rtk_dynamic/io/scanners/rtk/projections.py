@@ -15,6 +15,7 @@ from rtk_dynamic.io.images.image import Image
 from rtk_dynamic.io.images.itk_formats import from_itk
 from rtk_dynamic.io.limits import check_size
 from rtk_dynamic.io.privacy import file_error
+from rtk_dynamic.projectors.rtk.loading import itk_class
 
 # RTK's flag, the reader's setter, and the type. A list gives the values of the axes that the flag leaves out;
 # an empty one repeats the first value, and None marks a single number.
@@ -113,7 +114,7 @@ def read_projections(files: list[Path], options: Mapping[str, Any]) -> Image:
     settings = [(_SETTERS[name][0], setting(name, options[name])) for name in _SETTERS if name in options]
     import itk
 
-    reader = itk.ProjectionsReader[itk.Image[itk.F, 3]].New()
+    reader = itk_class("ProjectionsReader")[itk.Image[itk.F, 3]].New()
     reader.SetFileNames([str(file) for file in files])
     for setter, value in settings:
         getattr(reader, setter)(value)
@@ -152,7 +153,7 @@ def check_files(files: list[Path]) -> Stored:
     """Name the file that RTK would stumble on."""
     import itk
 
-    itk.ProjectionsReader  # noqa: B018  (loading RTK registers the makers' formats)
+    itk_class("ProjectionsReader")  # loading RTK registers the makers' formats
     kinds = []
     for file in files:
         try:
