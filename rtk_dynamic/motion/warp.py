@@ -40,10 +40,10 @@ class Warp:
         def slab(first: int) -> Array:
             count = min(SLICES_AT_ONCE, target.size[2] - first)
             part = Grid((*target.size[:2], count), target.spacing, (*target.origin[:2], target.coordinates(2)[first]))
-            values = self._displaced(spline, part, resample(field, motion.control_grid, part))
-            values = values.clip(*self._limits)
+            planes, nodes = _planes_around(motion.control_grid, part)
+            values = self._displaced(spline, part, resample(field[:, planes], nodes, part)).clip(*self._limits)
             if motion.tissue:
-                values *= 1 + resample(compression, motion.control_grid, part) * lung_fraction(values, motion.tissue)
+                values *= 1 + resample(compression[planes], nodes, part) * lung_fraction(values, motion.tissue)
             return values
 
         return np.concatenate(in_parallel(slab, range(0, target.size[2], SLICES_AT_ONCE)))
@@ -54,6 +54,14 @@ class Warp:
         return ndimage.map_coordinates(
             spline, np.moveaxis(index, -1, 0)[::-1], np.float32, 3, "mirror", prefilter=False
         )
+
+
+def _planes_around(nodes: Grid, slab: Grid) -> tuple[slice, Grid]:
+    """The planes of nodes on which a slab depends, and their grid. `resample` would work through all the others too."""
+    low, high = nodes.index(slab.bounds)[:, 2].clip(0, nodes.size[2] - 1)
+    first, last = int(low), int(np.ceil(high))
+    origin = (*nodes.origin[:2], nodes.coordinates(2)[first])
+    return slice(first, last + 1), Grid((*nodes.size[:2], last - first + 1), nodes.spacing, origin)
 
 
 def warp_for(volume: Array, grid: Grid, frames: int) -> Warp:
