@@ -10,7 +10,7 @@ nav:
   - Home: index.md
   - Start:
       - Examples: examples.md
-      - From XVI to DICOM: clinic.md
+      - In the clinic: clinic.md
       - Conventions: conventions.md
       - Glossary: glossary.md
   - Use:
@@ -22,6 +22,8 @@ nav:
       - Results: results.md
       - Where the target is: target.md
       - The report: report.md
+      - DICOM: dicom.md
+      - A whole archive: archives.md
       - Back ends: backends.md
   - Methods:
       - Breathing thorax: thorax.md

@@ -1,6 +1,9 @@
 """The patient of docs/clinic.md: an XVI export of the breathing phantom, and a plan that was made on another day."""
 
+import re
+import shlex
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pydicom
@@ -15,23 +18,32 @@ from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.ellipsoids import inside, voxelise
 from rtk_dynamic.phantoms.thorax import Thorax, irregular_breathing
 
-PATIENT_FOLDER = "db/patient_123"
-SCAN = f"{PATIENT_FOLDER}/IMAGES/img_1.3.46.423632.1"
+PLAN = f"db/patient_123/CT_SET/{CT['reference_uid']}"
+SCAN = "db/patient_123/IMAGES/img_1.3.46.423632.1"
 ISOCENTRE = np.array([10.0, -150.0, -300.0])  # in the planning CT
-SET_UP_ERROR = np.array([3.0, -2.0, 4.0])  # where that point lies in the scan
+SET_UP_ERROR = np.array([3.0, -2.0, -4.0])  # where that point lies in the scan
 BASELINE_SHIFT = np.array([0.0, 0.0, -3.0])  # of the tumour, beyond what breathing does
-PLANNED_DEPTH, MARGIN = 0.4, 8.0  # the depth of breath in the planning CT; from GTV to PTV, in mm
+PLANNED_DEPTH, MARGIN = 0.4, 10.0  # the depth of breath in the planning CT; from GTV to PTV, in mm
 PLANNED_PATIENT = Patient(f"{PATIENT['LastName']}^{PATIENT['FirstName']}", PATIENT["ID"], PATIENT["DOB"], "F")
+
+
+def page_commands():
+    """The words after `rtk-dynamic` of each command on the page, in order."""
+    page = (Path(__file__).parents[2] / "docs" / "clinic.md").read_text(encoding="utf-8")
+    return [shlex.split(line) for line in re.findall(r"^rtk-dynamic (.*)", page, re.MULTILINE)]
+
+
+def patient(views, seconds):
+    return Thorax(irregular_breathing(np.arange(views) * seconds / views))
 
 
 def write_case(folder, views, pixels, seconds, ct_spacing):
     """A half-fan scan of ideal projections with photon noise, and its plan. Returns the breathing phantom."""
-    times, angles = np.arange(views) * seconds / views, np.arange(views) * 360 / views - 180
-    thorax = Thorax(irregular_breathing(times))
+    thorax, angles = patient(views, seconds), np.arange(views) * 360 / views - 180
     projections = thorax.scan(xvi_geometry(angles, pixels, u_centre=115)).projections
     frame_ms = round(1000 * seconds / views)
     write_xvi(folder / SCAN, projections, angles, u_centre=115, frame_ms=frame_ms, kv="", position=None)
-    write_plan(folder / PATIENT_FOLDER / "CT_SET" / CT["reference_uid"], ct_spacing)
+    write_plan(folder / PLAN, ct_spacing)
     return thorax
 
 
