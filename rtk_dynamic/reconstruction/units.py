@@ -11,7 +11,6 @@ from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.motion.warp import warp
-from rtk_dynamic.projectors.fused.slices import fused_projector
 
 AIR = -1000  # HU
 WATER = 0.0193  # per mm at 70 keV (NIST), for a volume that comes without a scan
@@ -103,6 +102,8 @@ def label_map(name: str) -> InputError:
 
 def _fitted_factor(scan: Scan, volume: Array, grid: Grid) -> float:
     """The median of measured over computed line integrals, on the rays through thick matter; 0 if there are none."""
+    from rtk_dynamic.projectors.fused.slices import fused_projector  # loads Numba, which `frame` does not need
+
     views = np.arange(0, len(scan), max(len(scan) // PROBING_VIEWS, 1))
     computed = fused_projector(select(scan.geometry, views), grid).forward(
         volume, still(len(views)), np.arange(len(views))
