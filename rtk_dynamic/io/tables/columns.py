@@ -15,7 +15,7 @@ from rtk_dynamic.io.text import number
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_UNITS = {"mm", "cm", "m", "um", "s", "ms", "sec", "min", "au", ""}
+_UNITS = {"mm", "cm", "m", "um", "s", "ms", "sec", "min", "au", "v", "mv", "uv", ""}
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _GAP = re.compile(r"[+-]?(nan|inf|infinity)|#?n/?a|null|none|#[A-Z/0]+[!?]|-+", re.IGNORECASE)  # stands for a number
 

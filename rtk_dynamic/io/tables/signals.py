@@ -84,7 +84,8 @@ def _signal_at_frames(recording: Recording, scan: Scan, start: float | None) -> 
             start, warning = _start(seconds, recording.beam, times)
         return _interpolated(seconds - start, values, times), warning
     if start is not None:
-        raise InputError("a start time needs time stamps both in the signal and in the scan")
+        lacking = "the scan has none" if times is None else "no column holds plain numbers or clock times for them"
+        raise InputError(f"a start time needs time stamps both in the signal and in the scan, but {lacking}")
     if not one_each:
         wanted = f"{len(scan)} frames" + (f" ({len(scan) + len(dropped)} with the dropped ones)" if dropped else "")
         unmatched = " and no times to match the file's time stamps to" if stamps is not None else ""

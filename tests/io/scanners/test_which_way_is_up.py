@@ -22,12 +22,12 @@ THORAX = Thorax(1.5 * irregular_breathing(np.arange(VIEWS) * 0.3))
 
 @pytest.fixture(scope="module")
 def twins(tmp_path_factory):
-    """Both see as much of the patient, with pixels of the same size."""
+    """A TrueBeam's half fan, and an XVI panel that is displaced and cropped to see as much."""
     root = tmp_path_factory.mktemp("twins")
-    frames = THORAX.scan(varian_geometry(ANGLES, (48, 56), 6.25, -112)).projections
-    write_varian(root / "varian", frames, ANGLES, pitch=6.25, lateral=-112, rate=1 / 0.3)
-    frames = THORAX.scan(xvi_geometry(ANGLES, 64, 115)).projections
-    write_xvi(root / "xvi", frames, ANGLES, u_centre=115, frame_ms=300)
+    frames = THORAX.scan(varian_geometry(ANGLES, (42, 56), 7.1, -160)).projections
+    write_varian(root / "varian", frames, ANGLES, pitch=7.1, lateral=-160, rate=1 / 0.3)
+    frames = THORAX.scan(xvi_geometry(ANGLES, 64, 164)).projections
+    write_xvi(root / "xvi", frames, ANGLES, u_centre=164, frame_ms=300)
 
     @cache
     def result(maker, axes):

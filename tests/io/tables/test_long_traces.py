@@ -64,6 +64,7 @@ def test_a_bad_stamp_costs_no_row_where_rows_go_by_their_order(tmp_path):
         ("time (ms),belt raw,belt", "belt"),
         ("clock,chest,belly", "clock,belly"),
         ("time,time 2,belly", "1,3"),
+        ("time,ECG,belt\nms,mV,V", "belt"),
         ("", "3"),
         ("Data_layout=timestamp,amplitude,phase\n[Data]", "phase"),
     ],
