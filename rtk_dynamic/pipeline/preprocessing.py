@@ -87,7 +87,7 @@ def preprocess(
     bounds, radius = reach_of_rays(scan, orbit)
     coarse = filling(bounds, coarsest)
     support = carve(request.backend, geometry, projections, coarse, orbit.axis, radius)
-    if not support.any() and orbit.overlap < coarsest:
+    if _axis_at_an_empty_edge(scan, orbit) or (not support.any() and orbit.overlap < coarsest):
         raise InputError(
             "the rotation axis falls at the panel's edge or beside it; check the geometry's offsets and the images' "
             "origin, which NumPy and TIFF put at a corner (--neworigin)"
@@ -96,6 +96,16 @@ def preprocess(
         raise InputError("the projections show nothing but air; they must be line integrals, ln(I0 / I)")
     box = around(support, coarse, scan.geometry, orbit)
     return Preprocessed(scan, orbit, grid, box, (coarse, support), coarsest, warnings)
+
+
+def _axis_at_an_empty_edge(scan: Scan, orbit: Orbit) -> bool:
+    """Whether the axis falls on the panel's outermost pixels, and these see only air all round."""
+    if abs(orbit.overlap) > pixel_size(scan.geometry).max() / 2:
+        return False
+    nearest = np.take_along_axis(
+        scan.projections, np.abs(orbit.distances).argmin(orbit.across, keepdims=True), orbit.across
+    )
+    return bool(np.abs(nearest.mean(0)).max() < WRONG_I0)
 
 
 def coarsest_voxel(orbit: Orbit) -> float:
