@@ -44,7 +44,7 @@ def schedule(request: Request, options: OpticalFlowOptions) -> Schedule:
     series = Series(scans, _clock(request.scan, scans), prepared.support, min(prepared.grid.spacing))
     shown = frames // 2 if options.at_frame is None else options.at_frame
     levels = _motion_levels(prepared, series, options, slice(shown, shown + 1), request.fast)
-    volumes = _volume_levels(prepared, options, request.fast)
+    volumes = _volume_levels(prepared, options, options.window or len(scans), request.fast)
     if options.window is not None:
         volumes = list(map(_within(series, series.clock[shown], options.window), volumes))
     levels += volumes[:-1]
@@ -93,13 +93,15 @@ def _motion_levels(
     return levels
 
 
-def _volume_levels(prepared: Preprocessed, options: OpticalFlowOptions, fast: bool) -> list[Level]:
+def _volume_levels(prepared: Preprocessed, options: OpticalFlowOptions, scans: int, fast: bool) -> list[Level]:
     """An iterative solver starts from FDK's volume."""
     assert options.method is not None
     final, iterations = prepared.final_level(None), options.iterations
     if options.method == "lsqr" and iterations is None:
         iterations = LSQR_ITERATIONS // 2 if fast else LSQR_ITERATIONS
-    last = with_solver(final, options.method, iterations, fast=fast)
+    # At SART's usual λ the last subsets would overwrite the others, and the scans' noise would not average out.
+    tuning = {"relaxation": 1 / scans} if options.method == "sart" and scans > 1 else {}
+    last = with_solver(final, options.method, iterations, fast=fast, **tuning)
     return [last] if options.method == "fdk" else [with_solver(final, "fdk"), last]
 
 

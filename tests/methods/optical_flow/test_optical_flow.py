@@ -98,6 +98,12 @@ def test_sharp_edges_come_out_better_than_without_correction(method):
     assert rms(result.volume - truth) < 0.95 * rms(result.static - truth)
 
 
+def test_all_scans_together_have_less_noise_than_one():
+    clean, noisy = (scan_of(FIGURE, HALF_TURNS, noise=noise) for noise in (0, 0.1))
+    one, five = (rms(flow(noisy, window=n).volume - flow(clean, window=n).volume) for n in (1, SCANS))
+    assert five < 0.6 * one  # 1 / √5 is 0.45
+
+
 def test_a_vortex_gets_a_smaller_weight_than_a_rigid_turn():
     def swirled(points, time):
         x, y, z = np.moveaxis(points, -1, 0)
