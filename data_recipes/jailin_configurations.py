@@ -31,6 +31,7 @@ def clinic():
 
 # With tetrahedra, the first level is of hexahedra (C8) and the later ones of the lungs' mesh (T4).
 PAPER = {"space": "tetrahedra", "element": ONE_ELEMENT, "misfit": "plain", "density": False, "total_variation": 0}
+PAPER |= {"bulk_shift": False, "align": False}
 CONFIGURATIONS = {
     simulation: PAPER | {"nodes": 579, "relaxed_modes": 0, "time_functions": ["absolute", "square", "sine", "cosine"]},
     clinic: PAPER

@@ -17,8 +17,9 @@ from .core.threads import thread_count, using_threads
 from .corrections.choice import Choice, parsed
 from .methods import chosen_method, methods
 from .motion.model import Motion
+from .pipeline.aligning import alignment_of
 from .pipeline.checkpoint import Checkpoint
-from .pipeline.correcting import correct_projections, corrector_for
+from .pipeline.correcting import Corrector, correct_projections, corrector_for
 from .pipeline.cost import (
     WORK_A_SECOND,
     CorrectionWork,
@@ -97,15 +98,15 @@ def reconstruct(
     settings: dict[str, Any] = {"preset": preset, "spacing": spacing, "size": size, "origin": origin}
     settings |= {"quality": quality, "method": method, "backend": backend} | options
     with using_threads(threads):
-        corrector = corrector_for(scan, corrections, imager, backend_named(backend))
-        schedule = _schedule(corrector.scan if corrector else scan, corrections, **settings)
-        check_memory(memory_bytes(schedule, corrector is not None), schedule.grid)
-        work = corrector.work if corrector else CorrectionWork(0)
-        meter = Progress(work.first + work.after_first(schedule) + total_work(schedule), progress)
-        if corrector:  # the settings have passed; now the support is estimated from better projections
-            schedule = _schedule(corrector.first(schedule.motion, meter), corrections, **settings)
-            meter.expect(work.after_first(schedule) + total_work(schedule))
-        result = run_schedule(schedule, corrector, backend_named(backend), meter, resume, on_checkpoint)
+        projectors, meter = backend_named(backend), Progress(1, progress)
+        schedule, corrector = _corrected_schedule(scan, corrections, imager, settings, meter)
+        alignment = alignment_of(schedule.scan, schedule.alignment, projectors) if schedule.alignment else None
+        if alignment and alignment.corrected.any():
+            schedule, corrector = _corrected_schedule(alignment.applied_to(scan), corrections, imager, settings, meter)
+            schedule = replace(schedule, warnings=[*schedule.warnings, *alignment.warnings()])
+        result = run_schedule(schedule, corrector, projectors, meter, resume, on_checkpoint)
+    if alignment:
+        result.metrics["alignment"] = alignment.to_record()
     grid = result.grid
     used = {
         "preset": chosen_method(preset, options).name,
@@ -177,6 +178,21 @@ def plan(
         seconds = (work.first + work.after_first(schedule) + total_work(schedule)) / WORK_A_SECOND / thread_count()
     memory = memory_bytes(schedule, corrector is not None)
     return Plan(schedule.grid, memory, seconds, (*schedule.scan.warnings, *schedule.warnings))
+
+
+def _corrected_schedule(
+    scan: Scan, corrections: Choice, imager: Imager | None, settings: dict[str, Any], meter: Progress
+) -> tuple[Schedule, Corrector | None]:
+    """The schedule after the first estimate of the measurement. The meter then knows what is still to come."""
+    corrector = corrector_for(scan, corrections, imager, backend_named(settings["backend"]))
+    schedule = _schedule(corrector.scan if corrector else scan, corrections, **settings)
+    check_memory(memory_bytes(schedule, corrector is not None), schedule.grid)
+    work = corrector.work if corrector else CorrectionWork(0)
+    meter.expect(work.first + work.after_first(schedule) + total_work(schedule))
+    if corrector:  # the settings have passed; now the support is estimated from better projections
+        schedule = _schedule(corrector.first(schedule.motion, meter), corrections, **settings)
+        meter.expect(work.after_first(schedule) + total_work(schedule))
+    return schedule, corrector
 
 
 def _schedule(

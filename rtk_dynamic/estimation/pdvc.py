@@ -6,12 +6,14 @@ import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import resample
+from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.model import Motion
 
 from .misfit import Misfit
+from .rivals import slow_part
 from .space_step import fit_coefficients, space_step
-from .time_step import time_step
+from .time_step import following, time_step
 
 VALIDATION = 11  # one view in so many; chosen, and a prime so that no stride of the fit keeps in step with it
 
@@ -20,7 +22,9 @@ VALIDATION = 11  # one view in so many; chosen, and a prime so that no stride of
 class Regularisation:
     """`stiffness` weighs the basis's energy in mm³ against the misfit in units of the residual's own variance, so it
     follows the dose by itself; mode j, counted from 1, gets j times as much. `smoothness` and `tie` are those of
-    `time_step`. A step in space searches so many `directions`, over about so many views.
+    `time_step`. A step in space searches so many `directions`, over about so many views. Each step in time takes
+    the fraction `slow_damping` of the amplitudes' slow part away, and with `quick_further_modes` all of it that does
+    not follow from the first mode.
 
     The defaults were tuned on the thorax cases of docs/accuracy.md.
     """
@@ -28,6 +32,8 @@ class Regularisation:
     stiffness: float = 1e-3
     smoothness: float = 0.01
     tie: float = 0.3
+    slow_damping: float = 0.0
+    quick_further_modes: bool = False
     directions: int = 3
     views_a_step: int = 200
 
@@ -76,6 +82,11 @@ class Pdvc:
         ridge, settings = (stiffness * energy)[:count], self._settings
         amplitudes = time_step(self._misfit, volume, self.motion, count, ridge, settings.smoothness, settings.tie)
         free = amplitudes[:, :count]
+        # The volume's errors change slowly as the gantry turns, and would pass for slow changes of the amplitudes.
+        arc = orbit_of(self._misfit.projector.geometry).arc
+        if settings.quick_further_modes:
+            free[:, 1:] -= slow_part(free - following(free), arc)[:, 1:]
+        free = free - settings.slow_damping * slow_part(free, arc)
         if self._centred:
             free = free - free.mean(0)
         # Orthonormal amplitudes, with the modes mixed the opposite way so that the motion stays the same.

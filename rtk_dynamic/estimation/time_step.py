@@ -50,6 +50,6 @@ def following(amplitudes: Array) -> Array:
 
 def normal_equations(misfit: Misfit, sensitivities: Array, residual: Array) -> tuple[Array, Array]:
     """Sᵀ W S [view, unknown, unknown] and Sᵀ W r [view, unknown] of each view, for S [view, unknown, row, column]."""
-    weighed = misfit.weigh_in_space(sensitivities).reshape(*sensitivities.shape[:2], -1)
+    weighed = misfit.weigh_in_space(sensitivities).reshape(*sensitivities.shape[:2], residual[0].size)
     blocks = weighed @ sensitivities.reshape(weighed.shape).swapaxes(1, 2)
     return blocks.astype(float), (weighed @ residual.reshape(len(residual), -1, 1))[..., 0].astype(float)

@@ -13,10 +13,11 @@ from rtk_dynamic.motion.bases.poses import Kinematics, RigidBodies
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.pipeline.findings import Findings
 from rtk_dynamic.pipeline.schedule import SolverFactory, Stage
+from rtk_dynamic.pipeline.verdict import NO_MOTION, Support, verdict_on
 
 # All were tuned on the plates and the head of docs/tomosynthesis.md.
-NO_MOTION = 0.1  # the fraction of the misfit that a motion must explain
 LONGEST_STEP = 2.0  # voxels; the linearisation holds no further
+MUCH_LEFT = 0.3  # pixels of the last level: the shift that would cause the misfit that is left
 RESTART_EVERY = 3  # iterations between two looks for views that went astray
 
 
@@ -51,7 +52,8 @@ class PoseSearch:
 
     `misfit` makes the level's data term, and `rank` is that of `damped`. `steps(hessians, gradients, poses, variance)`
     solves for the change of the poses under the preset's prior. `adjusted` adjusts the poses that are handed on.
-    `alternative` proposes other poses, far from these. With `judged`, a motion that explains too little is dropped.
+    `alternative` proposes other poses, far from these. With `judged`, a motion that explains too little is dropped,
+    and one that leaves much is doubted, for the cause `too_simple`.
     `solver` reconstructs from nothing, for both comparisons.
     `warnings(poses, misfits by view)` words what is unsure in a motion that is kept.
     """
@@ -66,6 +68,7 @@ class PoseSearch:
     alternative: Callable[[Stage], AlternativeStart] | None = None
     adjusted: Callable[[Array], Array] | None = None
     judged: bool = False
+    too_simple: str | None = None
     warnings: Callable[[Array, Array], list[str]] | None = None
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "PoseEstimator":
@@ -110,12 +113,12 @@ class PoseEstimator:
             return motion, findings
         after, before = self._unbiased_variances(motion, still(len(poses)))
         gain = 1 - after / before
-        findings = replace(findings, explained_share=gain)
-        if gain < NO_MOTION:
-            return still(len(poses)), findings.with_warnings(
-                f"No motion was found: the best estimate explains only {max(gain, 0):.0%} of the mismatch. "
-                "The volume is not compensated."
-            )
+        left = (after / _variance_of_a_pixels_shift(self._misfit)) ** 0.5
+        too_simple = search.too_simple is not None and gain >= NO_MOTION and left > MUCH_LEFT
+        verdict = verdict_on(Support(gain, "narrow", search.too_simple) if too_simple else Support(gain))
+        findings = replace(findings.with_verdict(verdict), explained_share=gain)
+        if verdict["motion"] == "none":
+            return still(len(poses)), findings
         if search.warnings:
             findings = findings.with_warnings(*search.warnings(poses, self._by_view(volume, self._poses)))
         if isinstance(kinematics, RigidBodies):
@@ -169,3 +172,8 @@ class PoseEstimator:
             misfit.variance(misfit.residual(solver.reconstruct(None, each, lambda done: None), each))
             for each in motions
         ]
+
+
+def _variance_of_a_pixels_shift(misfit: Misfit) -> float:
+    images = misfit.projections
+    return float(np.mean([misfit.variance(np.gradient(images, axis=k)) for k in (1, 2) if images.shape[k] > 1]))

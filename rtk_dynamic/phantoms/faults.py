@@ -41,13 +41,32 @@ def dead_pixels(integrals: Array, random: np.random.Generator) -> Array:
     return np.where(random.random(integrals.shape[1:]) < 1 / 300, 9, integrals)
 
 
-FAULTS: dict[str, Callable[[Array, np.random.Generator], Array]] = {
+def lag(integrals: Array, random: np.random.Generator) -> Array:
+    """Each frame keeps 5% of the one before."""
+    signal = np.exp(-integrals)
+    signal[1:] = 0.95 * signal[1:] + 0.05 * signal[:-1]
+    return -np.log(signal)
+
+
+def saturation(integrals: Array, random: np.random.Generator) -> Array:
+    """The panel is full at a third of the open beam."""
+    return np.maximum(integrals, np.log(3))
+
+
+def stale_flood(integrals: Array, random: np.random.Generator) -> Array:
+    """The gain of each pixel and of each column is off by 1%."""
+    return integrals + random.normal(0, 0.01, integrals.shape[1:]) + random.normal(0, 0.01, integrals.shape[2])
+
+
+Fault = Callable[[Array, np.random.Generator], Array]
+FAULTS: dict[str, Fault] = {
     fault.__name__: fault for fault in (hardening, scatter, exposure_jitter, bow_tie, wrong_i0, dead_pixels)
 }
+PANEL_FAULTS: dict[str, Fault] = {fault.__name__: fault for fault in (lag, saturation, stale_flood)}
 
 
 def with_faults(scan: Scan, *names: str, seed: int = 0) -> Scan:
     integrals, random = scan.projections, np.random.default_rng(seed)
     for name in names:
-        integrals = FAULTS[name](integrals, random)
+        integrals = (FAULTS | PANEL_FAULTS)[name](integrals, random)
     return replace(scan, projections=integrals)

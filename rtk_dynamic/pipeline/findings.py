@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self, TypedDict
 
+from .verdict import Verdict, warnings_of
+
 
 class Iteration(TypedDict):
     level: int
@@ -17,6 +19,10 @@ class Findings:
 
     convergence: tuple[Iteration, ...] = ()
     warnings: tuple[str, ...] = ()
+    verdict: Verdict | None = None
+
+    def with_verdict(self, verdict: Verdict) -> Self:
+        return replace(self.with_warnings(*warnings_of(verdict)), verdict=verdict)
 
     def with_warnings(self, *warnings: str) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))

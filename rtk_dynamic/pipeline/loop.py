@@ -75,7 +75,7 @@ def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
     weights = None if scan.weights is None else binned_weights(scan.weights, level.bins, level.blur)
     in_a_ray = scan.facts.get("corrections", {}).get("rays", {}).get("noise", 0.0)
     noise = voxel_noise(in_a_ray, scan.geometry, level.grid) if in_a_ray else 0.0
-    return Stage(backend, projector, projections, support, level.blur, weights, noise)
+    return Stage(backend, projector, projections, support, level.blur, weights, noise, level.voxel_offset)
 
 
 def _alternate(

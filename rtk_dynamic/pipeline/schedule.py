@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 from numpy.typing import ArrayLike
 
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.geometry import Geometry
+from rtk_dynamic.core.geometry import Geometry, select
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import Motion
@@ -46,6 +46,12 @@ class Stage:
     blur: float
     weights: Array | None = None
     noise: float = 0.0
+    voxel_offset: tuple[float, ...] = (0, 0, 0)
+
+    def in_views(self, views: Array) -> "Stage":
+        projector = self.backend(select(self.geometry, views), self.grid, self.voxel_offset, self.support)
+        weights = None if self.weights is None else self.weights[views]
+        return replace(self, projector=projector, projections=self.projections[views], weights=weights)
 
     @property
     def geometry(self) -> Geometry:
@@ -119,7 +125,8 @@ class Schedule:
 
     `static` are the levels of the reconstruction without motion: by default the first and the last. `findings` is the
     type that the levels' estimators fill. `uncertainty(stage, volume, motion, findings)` judges the motion that was
-    found, in the last level that sought it and for the final volume on that level's grid.
+    found, in the last level that sought it and for the final volume on that level's grid. With a level for
+    `alignment`, the panel's offset and tilt are fitted there first.
     """
 
     scan: Scan
@@ -129,6 +136,7 @@ class Schedule:
     warnings: Sequence[str] = ()
     static: Sequence[Level] | None = None
     findings: type[Findings] = Findings
+    alignment: Level | None = None
     uncertainty: Callable[[Stage, Array, Motion, Any], Uncertainty] | None = None
 
     @property

@@ -33,6 +33,8 @@ def verdict_on(survey: Survey) -> Verdict:
     paragraphs = [" ".join([*_movement(survey), *_fit(survey.metrics), _certainty(survey)])]
     if faults := list(_faults(survey.metrics)):
         return Verdict("bad", f"Do not rely on this motion: {' and '.join(faults)}.", paragraphs, warnings)
+    if (survey.metrics.get("verdict") or {}).get("motion") == "doubtful":
+        return Verdict("bad", "The motion is doubtful. Read the warnings before you rely on it.", paragraphs, warnings)
     done = "The given motion was corrected" if survey.is_given else "The motion was corrected"
     if warnings:
         count = "is a warning" if len(warnings) == 1 else f"are {len(warnings)} warnings"

@@ -14,6 +14,7 @@ from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.motion.unfolding import unfolded
 from rtk_dynamic.pipeline.findings import Findings
 from rtk_dynamic.pipeline.schedule import Stage
+from rtk_dynamic.pipeline.verdict import Support, verdict_on
 from rtk_dynamic.reconstruction.fdk import fdk
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
@@ -94,7 +95,7 @@ def estimate_flow(
     findings = replace(findings, optical_flow=Flow(scans=len(series.scans), levels=levels))
     if last:
         gain = max(level.get("held_back_gain", 0) for level in levels)
-        findings = findings.with_warnings(*_warnings(gain, moves=bool(len(motion.modes))))
+        findings = findings.with_verdict(verdict_on(_support(gain, moves=bool(len(motion.modes)))))
         if not found.get("converged", True):
             findings = findings.with_warnings(
                 f"The flow did not converge with a weight of {found['weight']:g}. Try a larger --flow-weight."
@@ -127,13 +128,11 @@ def _improved_flow(
     return motion, float(np.sqrt(left / control_grid.count)), found
 
 
-def _warnings(gain: float, moves: bool) -> list[str]:
-    explains = f"a steady flow explains only {max(gain, 0):.0%} of the change between scans"
-    if gain < NO_MOTION:
-        return [f"No motion was found: {explains}. The volume is not compensated."]
-    if gain < DOUBTFUL and moves:
-        return [f"The motion is doubtful: {explains}. Compare the volume with the static one."]
-    return []
+def _support(gain: float, moves: bool) -> Support:
+    """The rival of a flow is that the scans differ by chance."""
+    if not moves:
+        return Support(gain, "lost")
+    return Support(gain, "narrow" if gain < DOUBTFUL else "clear")
 
 
 def scan_volumes(stage: Stage, scans: list[Array]) -> list[Array]:

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-from rtk_dynamic.pipeline.options import (
-    FinalSolver,
-    Options,
-)
+from rtk_dynamic.pipeline.options import Align, FinalSolver, Options
 
 
 @dataclass(frozen=True, eq=False)
 class RigidOptions(Options):
+    align: Align = True
     method: FinalSolver = None

@@ -58,8 +58,15 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
     levels.append(prepared.final_level(final, passes=(2 * len(relaxations), 0)))
     if options.method and options.method != "sart":
         levels[-1] = with_solver(levels[-1], options.method, fast=request.fast)
+    alignment = prepared.coarse_level(prepared.coarsest, None) if options.align else None
     return Schedule(
-        prepared.scan, prepared.grid, levels, still(len(geometry)), prepared.warnings, findings=PoseFindings
+        prepared.scan,
+        prepared.grid,
+        levels,
+        still(len(geometry)),
+        prepared.warnings,
+        findings=PoseFindings,
+        alignment=alignment,
     )
 
 

@@ -7,12 +7,15 @@ from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.motion.bases.anchored import AnchoredBasis
 from rtk_dynamic.motion.bases.given_fields import FieldBasis
 from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.bases.sliding import SlidingBasis
 from rtk_dynamic.motion.bases.tetrahedra import locate
 from rtk_dynamic.motion.model import Motion
 
+from .anchors import mobility_of, spine_of
+from .bulk import SHIFT
 from .lungs import cavity, segment_lungs, towards_diaphragm
 from .options import ThoraxOptions
 from .spaces import SPACES, cubic_splines
@@ -20,6 +23,7 @@ from .spaces import SPACES, cubic_splines
 # Both in mm, and tuned on the thorax cases of docs/accuracy.md.
 GAP = 10.0  # see `SlidingBasis`
 BRIDGE = 20.0  # see `cavity`
+SPINE_GIVE = 5.0  # mm: a move of the spine costs as much as a strain of that move over this length
 FEWEST_NODES = 8  # of the control grid within the pleura: one cell
 
 
@@ -37,7 +41,7 @@ class ChestBases:
             return FieldBasis(self.control_grid, self.options.space_functions)
         return SPACES[self.options.space_name].smooth(self.control_grid, self.element, self.options)
 
-    def sliding(self, volume: Array, grid: Grid, motion: Motion, axis: int) -> SpaceBasis | None:
+    def sliding(self, volume: Array, grid: Grid, motion: Motion, axis: int) -> SlidingBasis | None:
         """The basis that slides at the pleura, which is sought anew in each volume; None if there are no lungs."""
         mask = self._sliding_part(volume, grid, motion, axis)
         inside = SPACES[self.options.space_name].inside
@@ -45,6 +49,14 @@ class ChestBases:
             return None
         wall = None if self.options.still_wall else cubic_splines(self.control_grid, self.element, self.options)
         return SlidingBasis(inside(self.control_grid, self.element, self.options, mask), wall, mask, GAP)
+
+    def anchored(self, basis: SlidingBasis, volume: Array, grid: Grid, motion: Motion, axis: int) -> SpaceBasis:
+        """A chest's basis, with the couch and the air still, and the spine held unless the whole patient shifts."""
+        volume = resample(volume, grid, self.control_grid)
+        springs = np.zeros((len(motion.modes), 3, *volume.shape), np.float32)
+        breathing = [name != SHIFT for name in motion.names]
+        springs[breathing] = spine_of(volume, self.control_grid, axis, basis.mask) / SPINE_GIVE**2
+        return AnchoredBasis(basis, mobility_of(volume, self.control_grid, axis), springs)
 
     def _sliding_part(self, volume: Array, grid: Grid, motion: Motion, axis: int) -> Array:
         control_grid, options = self.control_grid, self.options

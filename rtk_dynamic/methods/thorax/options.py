@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.pipeline.options import (
+    Align,
     Choice,
     Count,
     FinalSolver,
@@ -84,6 +85,8 @@ class ThoraxOptions(Options):
             otherwise=f"{TOTAL_VARIATION} for sart, else 0",
         ),
     ] = None
+    bulk_shift: Annotated[bool, Switch("the whole patient may shift, beside breathing", argument="shifts")] = True
+    align: Align = True
     method: FinalSolver = None
 
     def __post_init__(self) -> None:
@@ -97,6 +100,11 @@ class ThoraxOptions(Options):
     @property
     def space_name(self) -> str:
         return self.space or ("sliding" if self.mesh is None else "tetrahedra")
+
+    @property
+    def shifts(self) -> bool:
+        """Not against a known volume, where "constant" is the shift, nor where the user has limited the motion."""
+        return self.bulk_shift and not (self.reference or self.space_functions or self.still_wall)
 
     @property
     def slides(self) -> bool:

@@ -62,6 +62,7 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
         still(len(request.scan)),
         warnings,
         findings=ThoraxFindings,
+        alignment=prepared.coarse_level(spacings[0], None) if options.align else None,
         uncertainty=partial(uncertainty_of, options, ELEMENT * prepared.coarsest),
     )
 
@@ -74,7 +75,7 @@ def _motion_level(
     return prepared.coarse_level(
         spacing,
         _solver(options, relaxations, SEARCH_SMOOTHING),
-        estimator=Search(options, bases, number, last),
+        estimator=Search(options, bases, prepared.coarsest, number, last),
         iterations=iterations,
         patience=2,
         stall=0.0,

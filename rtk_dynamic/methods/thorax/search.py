@@ -12,6 +12,7 @@ from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.estimation.evidence import Gain, gain_over, variances, with_modes, with_new_mode
 from rtk_dynamic.estimation.misfit import Misfit, trust_in, without_streaks
 from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
+from rtk_dynamic.estimation.rivals import leads_over_rivals
 from rtk_dynamic.estimation.uncertainty import evidence_for, uncertainty_from
 from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.model import Motion, still
@@ -20,22 +21,22 @@ from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.motion.unfolding import unfolded
 from rtk_dynamic.pipeline.findings import Findings
 from rtk_dynamic.pipeline.schedule import Stage
+from rtk_dynamic.pipeline.verdict import Support, Verdict, verdict_on
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
 
 from .bases import ChestBases
 from .breathing import breathing_signal
+from .bulk import ALONE, LARGE, SHIFT, SMALL, with_bulk_shift
+from .judging import support_of
 from .options import RELAXED, ThoraxOptions
+from .priors import prior_for
 from .seeding import strongest_pattern
 
 # All were tuned on the thorax cases of docs/accuracy.md, moving and still; the filters also on the clinic cases.
 PIXELS_WIDE, CYCLES_WIDE = 1.5, 0.6  # the filters of `Misfit`
 PIXELS_WIDE_IF_KNOWN = 3.0  # a given volume does not adapt to the projections, and is wrong in their finest detail
-# Limits on `Gain`. A motion must pass the first in the validation views, and either of the next two.
-NO_MOTION, QUICK_GAIN, SLOW_GAIN = 0.1, 0.15, 0.6
-DOUBTFUL = 0.3
-FURTHER_MODE, EITHER_GAIN = 0.07, 0.02  # what keeps a further mode: the mean of its two gains, and the lesser
-MANY_BREATHS, STIFFEST = 20, 4  # with fewer breaths the prior stiffens, up to this factor
+FURTHER_MODE, EITHER_GAIN = 0.055, 0.02  # what keeps a further mode: the mean of its two gains, and the lesser
 
 
 class StoredGain(TypedDict):
@@ -52,21 +53,26 @@ class FurtherMode(StoredGain):
 @dataclass(frozen=True)
 class ThoraxFindings(Findings):
     motion_gain: StoredGain | None = None
+    rivals: dict[str, float] | None = None
     further_modes: dict[str, FurtherMode] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """What the level with this `number` looks for. It is the `last` that seeks motion, or not."""
+    """What the level with this `number` looks for. It is the `last` that seeks motion, or not.
+
+    `coarsest` is the first level's voxel in mm.
+    """
 
     options: ThoraxOptions
     bases: ChestBases
+    coarsest: float
     number: int
     last: bool
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "ChestEstimator | None":
-        found_still = self.number > 0 and not len(motion.modes)
-        return None if found_still else ChestEstimator(self, stage, volume, motion)
+        breathes = any(name != SHIFT for name in motion.names)
+        return ChestEstimator(self, stage, volume, motion) if self.number == 0 or breathes else None
 
 
 class ChestEstimator:
@@ -75,6 +81,7 @@ class ChestEstimator:
     def __init__(self, search: Search, stage: Stage, volume: Array, motion: Motion) -> None:
         options, orbit, level = search.options, orbit_of(stage.geometry), search.number
         self._search, self._static = search, [volume] if level == 0 else []
+        self._stage = stage
         self._warnings: list[str] = []
         known_volume, filtered = options.reference is not None, options.misfit == "filtered"
 
@@ -86,12 +93,10 @@ class ChestEstimator:
             misfit = without_streaks(misfit, misfit.residual(volume, motion))
         prior = Regularisation()
         if not known_volume:
-            breath = period(motion.amplitudes[:, 0])
+            prior = prior_for(motion, volume, stage.grid, search.coarsest)
             if filtered:
+                breath = period(motion.amplitudes[:, 0])
                 misfit = replace(misfit, views_wide=min(CYCLES_WIDE * breath, len(motion) / 6))
-            # With few breaths, each depth is seen from few directions, and the volume's errors can pass for motion.
-            stiffer = np.clip(MANY_BREATHS * breath / len(motion), 1, STIFFEST)
-            prior = replace(prior, stiffness=prior.stiffness * stiffer)
 
         # One more mode at each level, until one is refused.
         self._relaxed = sum(name in RELAXED for name in motion.names)
@@ -113,21 +118,17 @@ class ChestEstimator:
         return self._pdvc.motion, residual
 
     def finish(self, volume: Array, findings: ThoraxFindings) -> tuple[Motion, ThoraxFindings]:
-        motion = self._pdvc.motion
+        search, options, motion = self._search, self._search.options, self._pdvc.motion
         misfits = partial(variances, self._misfit, self._pdvc.validation.views)
         after = misfits(volume, motion)
         # A volume adapts to a false motion and then seems to need it, so the one that never saw it competes too.
         gain = gain_over(after, *(misfits(each, still(len(motion))) for each in (volume, *self._static)))
-        findings = replace(findings.with_warnings(*self._warnings), motion_gain=_stored(gain))
-        if gain.validation < NO_MOTION or (gain.quick < QUICK_GAIN and gain.validation < SLOW_GAIN):
-            return still(len(motion)), findings.with_warnings(
-                f"No motion was found. The best estimate {_explains(gain)}, as scatter alone could. "
-                "The volume is not compensated."
-            )
-        if self._search.last and (gain.validation < DOUBTFUL or gain.quick < QUICK_GAIN):
-            findings = findings.with_warnings(
-                f"The motion is doubtful: it {_explains(gain)}. Compare the volume with the static one."
-            )
+        leads = leads_over_rivals(self._pdvc.validation, volume, motion)
+        findings = replace(findings.with_warnings(*self._warnings), motion_gain=_stored(gain), rivals=leads._asdict())
+        informed = bool(options.reference or options.space_functions or options.time_functions)
+        verdict = verdict_on(support_of(gain.validation, leads, informed))
+        if verdict["motion"] == "none":
+            return self._without_breathing(motion, findings, verdict)
         if self._has_new_mode:
             newest = self._relaxed - 1
             fewer = with_modes(motion, [j for j in range(len(motion.modes)) if j != newest])
@@ -136,14 +137,29 @@ class ChestEstimator:
             tried = {motion.names[newest]: FurtherMode(**_stored(own), kept=kept)}
             findings = replace(findings, further_modes=(findings.further_modes or {}) | tried)
             motion = motion if kept else fewer
-        return unfolded(motion) if self._search.last else motion, findings
+        if options.shifts and SHIFT not in motion.names and (search.number == 0 or search.last):
+            motion = with_bulk_shift(self._stage, self._misfit, volume, motion, SMALL if search.last else LARGE)
+        return (unfolded(motion), findings.with_verdict(verdict)) if search.last else (motion, findings)
+
+    def _without_breathing(
+        self, motion: Motion, findings: ThoraxFindings, verdict: Verdict
+    ) -> tuple[Motion, ThoraxFindings]:
+        """The whole patient may still have shifted."""
+        search = self._search
+        motion = with_modes(motion, [j for j, name in enumerate(motion.names) if name == SHIFT])
+        if search.number == 0 and search.options.shifts:
+            motion = with_bulk_shift(self._stage, self._misfit, self._static[0], motion, ALONE)
+        if not len(motion.modes):
+            return still(len(motion)), findings.with_verdict(verdict)
+        return motion, findings.with_verdict(verdict_on(Support(verdict["explained"], "narrow", "shift")))
 
     def _basis(self, stage: Stage, volume: Array, motion: Motion, axis: int) -> SpaceBasis:
         """The first level's volume is too blurred to show the pleura."""
         search = self._search
         if search.options.slides and search.number > 0:
             if sliding := search.bases.sliding(volume, stage.grid, motion, axis):
-                return sliding
+                given = search.options.reference or search.options.mask or search.options.mesh
+                return sliding if given else search.bases.anchored(sliding, volume, stage.grid, motion, axis)
             if search.last:
                 self._warnings.append("No lungs were found, so the motion is smooth and does not slide at the pleura.")
         return search.bases.smooth()
@@ -184,10 +200,3 @@ def _first_modes(options: ThoraxOptions, angles: Array, signal: Array) -> Motion
 
 def _stored(gain: Gain) -> StoredGain:
     return {"held_back": gain.validation, "quick": gain.quick}
-
-
-def _explains(gain: Gain) -> str:
-    return (
-        f"explains {max(gain.validation, 0):.0%} of the mismatch in the validation views and "
-        f"{max(gain.quick, 0):.0%} of what changes from view to view"
-    )

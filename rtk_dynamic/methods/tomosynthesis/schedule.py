@@ -113,6 +113,7 @@ def _motion_levels(
             alternative=partial(_search, slab, layers, amplitude) if number == searching and layers > 1 else None,
             adjusted=partial(_credible, slab) if number == thin - 1 else None,
             judged=last,
+            too_simple="layers" if layers else None,
             warnings=partial(_warnings, slab, layers),
         )
         level = Level(

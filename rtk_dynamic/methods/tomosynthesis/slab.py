@@ -19,6 +19,8 @@ from .sweep import Sweep, crossing, sweep_of
 # All are chosen, not tuned.
 THICKNESS, SLICE = 40.0, 1.0  # mm, unless the user says otherwise
 FEWEST_VIEWS = 3
+FEWEST_LINES = 4  # of pixels, that show a motion across them
+HELD = 1e9  # a stiffness that no data overcome
 MATTER = 0.02  # of the largest line integral
 
 
@@ -31,6 +33,7 @@ class Slab:
     box: Array
     matter: Array
     warnings: list[str]
+    one_line: bool
 
     @property
     def thickness(self) -> float:
@@ -65,9 +68,14 @@ class Slab:
         )
         layer = np.floor((control_grid.points()[..., depth] - self.box[0, depth]) / self.thickness * count)
         radius = float(np.linalg.norm(np.ptp(self.matter, axis=0)[self.sweep.plane])) / np.sqrt(12)
-        return RigidBodies(
+        bodies = RigidBodies(
             control_grid, np.array([layer == k for k in range(count)]), self.matter.mean(0), radius, depth
         )
+        if self.one_line:
+            # A shift out of the line, or a turn, would show each view another part of the volume.
+            along_sweep = np.abs(self.sweep.ray_slopes).max(0).argmax()
+            bodies.stiffness = np.diag(np.tile(np.where(np.arange(3) == along_sweep, 0, HELD), count))
+        return bodies
 
 
 def slab_of(request: Request, amplitude: float) -> Slab:
@@ -102,7 +110,7 @@ def slab_of(request: Request, amplitude: float) -> Slab:
     # Where the detector cuts the object off, matter moves in from beyond it.
     room = amplitude if cut else 0.0
     box = matter + room * np.outer([-1, 1], np.arange(3) != depth)
-    return Slab(sweep, grid, box, matter, warnings)
+    return Slab(sweep, grid, box, matter, warnings, min(rows, columns) < FEWEST_LINES)
 
 
 def _crossed_box(view: Geometry, rows: tuple | Array, columns: tuple | Array, depth: int, heights: Array) -> Array:

@@ -23,6 +23,7 @@ class SlidingBasis:
 
     def __init__(self, inside: NodalBasis, outside: NodalBasis | None, mask: Array, gap: float) -> None:
         self.control_grid, mask = inside.control_grid, mask.astype(np.float32)
+        self.mask = mask
         self._parts = [(inside, mask)] if outside is None else [(inside, mask), (outside, 1 - mask)]
         points, normals, area = envelope(mask, self.control_grid)
         shapes = [sign * _main_shapes(basis, points) for sign, (basis, _) in zip((1, -1), self._parts, strict=False)]

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from rtk_dynamic import Geometry, Grid, InputError, Scan, flat_field, reconstruct, rms, tomosynthesis_geometry
-from rtk_dynamic.core.geometry import pixel_positions
+from rtk_dynamic.core.geometry import pixel_positions, select
 from rtk_dynamic.estimation.pose_step import damped
 from rtk_dynamic.methods.tomosynthesis.drift import in_likeliest_order, without_drift
 from rtk_dynamic.methods.tomosynthesis.schedule import automatic
 from rtk_dynamic.methods.tomosynthesis.sweep import sweep_of
 from rtk_dynamic.motion.model import still
+from rtk_dynamic.phantoms.anatomy import with_ellipsoid
+from rtk_dynamic.phantoms.ellipsoids import TALL, Solid, line_integrals
 from rtk_dynamic.phantoms.plates import kneading, random_poses, swirled_plates
 
 PLATES, PIXEL = swirled_plates(40, seed=2), 0.8
@@ -172,3 +174,20 @@ def test_a_full_turn_is_no_tomosynthesis():
     turn = Geometry.circular(np.arange(12) * 30, sid=600, sdd=700, shape=(8, 8), pixel_spacing=1)
     with pytest.raises(InputError, match="no tomosynthesis"):
         reconstruct(Scan(np.ones((12, 8, 8)), turn), preset="tomosynthesis", size=Grid(8, 1).size)
+
+
+def test_too_few_layers_are_doubted_and_named():
+    assert sliding().metrics["verdict"]["motion"] == "found"
+    result = solved(PLATES.scan(GEOMETRY, SLIDING), layers=2, amplitude=6)
+    assert result.metrics["verdict"]["cause"] == "layers"
+    assert any("doubtful" in warning and "more layers" in warning for warning in result.metrics["warnings"])
+
+
+def test_a_still_rod_in_one_row_of_pixels_stays_still():
+    geometry = Geometry.circular(np.linspace(-25, 25, 41), sid=800, sdd=1200, shape=(1, 200), pixel_spacing=0.6)
+    rod = Solid(np.zeros((1, 3)), np.diag([30, TALL, 30])[None], np.zeros((1, 1), int), np.array([0.03]))
+    for x, z in ((-12, 8), (14, 12), (2, -15), (-16, -10)):
+        rod = with_ellipsoid(rod, np.array([x, 0, z]), np.diag([5, TALL, 4]), -0.03)
+    scan = Scan([line_integrals(rod, select(geometry, slice(k, k + 1)), 2) for k in range(41)], geometry)
+    result = reconstruct(scan, preset="tomosynthesis", size=(80, 1, 80), spacing=0.8)
+    assert np.ptp(result.track([[0, 0, 0], [20, 0, 20]], 20), axis=0).max() < 0.5

@@ -1,0 +1,97 @@
+"""The scanner's own errors get their turn before any motion is sought."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import select
+from rtk_dynamic.core.orbit import orbit_of, pixel_size
+from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.estimation.alignment import Fit, fitted, misalignment_images, realigned, unexplained_by_volume
+from rtk_dynamic.estimation.misfit import Misfit, trust_in
+from rtk_dynamic.motion.model import still
+from rtk_dynamic.projectors.interface import Backend
+from rtk_dynamic.reconstruction.sart import Sart
+from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
+
+from .loop import prepare
+from .schedule import Level, Stage
+
+# All were chosen with the first 14 seeds of data_recipes/still_and_moving.py in view.
+VIEWS = 90
+HIGH_PASS = 1.5  # pixels; see `Misfit`
+OUTLIER = 4  # times the mean squared residual, at which a ray counts half
+SURE = 4  # standard errors
+LEAST_OFFSET, LEAST_TILT = 0.06, np.radians(0.25)  # of a voxel, and an angle; the fit's own bias reaches two thirds
+ROUNDS = 4
+
+
+class Alignment(NamedTuple):
+    """The panel's offset in mm and tilt in radians, as `realigned` takes them: as `measured`, and as `corrected`."""
+
+    measured: Array
+    errors: Array
+    corrected: Array
+
+    def applied_to(self, scan: Scan) -> Scan:
+        return replace(scan, geometry=realigned(scan.geometry, *self.corrected))
+
+    def to_record(self) -> dict[str, dict[str, float]]:
+        units = {"offset_mm": 1, "tilt_degrees": np.degrees(1)}
+        return {
+            name: {field: round(float(factor * values[k]), 3) for field, values in self._asdict().items()}
+            for k, (name, factor) in enumerate(units.items())
+        }
+
+    def warnings(self) -> list[str]:
+        offset, tilt = self.corrected
+        errors = [f"offset is wrong by {offset:+.1f} mm"] if offset else []
+        errors += [f"in-plane angle is wrong by {np.degrees(tilt):+.2f}°"] if tilt else []
+        if not errors:
+            return []
+        return [
+            f"The views disagree with the geometry: the panel's {' and its '.join(errors)}. That was added to it; "
+            "have the scanner's calibration checked."
+        ]
+
+
+def alignment_of(scan: Scan, level: Level, backend: Backend) -> Alignment:
+    """Gauss-Newton steps at a coarse level. Only what stands clear of its error is corrected."""
+    scan = _some_views(scan)
+    across = orbit_of(scan.geometry).across
+    step = scan.geometry.column_step if across == 2 else scan.geometry.row_step
+    magnification = np.linalg.norm(step, axis=1).mean() / pixel_size(scan.geometry)[across - 1]
+    least = np.array([LEAST_OFFSET * min(level.grid.spacing) * magnification, LEAST_TILT])
+    corrected = np.zeros(2)
+    for _ in range(ROUNDS):
+        fit = _fit(prepare(level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend))
+        measured = corrected + fit.values
+        corrected = np.where(np.abs(measured) > np.maximum(SURE * fit.errors, least), measured, 0)
+        if not corrected.any() or (np.abs(fit.values) < least)[corrected != 0].all():
+            break
+    return Alignment(measured, fit.errors, corrected)
+
+
+def _fit(stage: Stage) -> Fit:
+    geometry, orbit, views = stage.geometry, orbit_of(stage.geometry), np.arange(len(stage.geometry))
+    sart = Sart(stage.projector, stage.backend, support=stage.support, weights=stage.weights)
+    unexplained = partial(unexplained_by_volume, sart, motion=still(len(views)))
+    residual = unexplained(stage.projections)
+    effects = np.array([unexplained(each) for each in misalignment_images(stage.projections - residual, geometry)])
+    weights = half_fan_weights(orbit) * end_weights(geometry, orbit)
+    misfit = Misfit(stage.projector, stage.projections, weights, views, HIGH_PASS, trust=trust_in(stage.weights))
+    squares = ndimage.uniform_filter(np.square(residual - misfit.blurred(residual)), 3)
+    trust = 1 / np.sqrt(1 + squares / (OUTLIER * squares.mean() + 1e-30))
+    misfit = replace(misfit, trust=trust if misfit.trust is None else trust * misfit.trust)
+    # What stands still on the panel is more likely the flood field's or the bow tie's.
+    return fitted(misfit, effects - effects.mean(1, keepdims=True), residual - residual.mean(0))
+
+
+def _some_views(scan: Scan) -> Scan:
+    views = np.linspace(0, len(scan) - 1, min(len(scan), VIEWS)).round().astype(int)
+    weights = None if scan.weights is None else scan.weights[views]
+    return Scan(scan.projections[views], select(scan.geometry, views), weights=weights)

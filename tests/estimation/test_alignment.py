@@ -1,0 +1,48 @@
+"""The scans are closed forms in RTK's geometry, with its own projection offset and in-plane angle."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from small_chest import QUICK
+
+from rtk_dynamic import Geometry, reconstruct, rms
+from rtk_dynamic.estimation.alignment import realigned
+from rtk_dynamic.phantoms.thorax import Thorax
+
+THORAX = Thorax(np.zeros(90), "rtk")
+SETTINGS = QUICK | {"size": (44, 30, 32)}
+
+
+def turn(offset=0.0, tilt=0.0):
+    return Geometry.circular(
+        4 * np.arange(90),
+        sid=1000,
+        sdd=1536,
+        shape=(44, 72),
+        pixel_spacing=8,
+        projection_offset_x=20 + offset,
+        in_plane_angle=tilt,
+    )
+
+
+def test_offset_and_tilt_mean_what_they_mean_in_rtk():
+    found, expected = realigned(turn(), 3, np.radians(2)), turn(3, 2)
+    for name in ("source", "first_pixel", "column_step", "row_step"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=1e-9)
+
+
+@pytest.mark.parametrize("preset", ["thorax", "rigid"])
+def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
+    scan = THORAX.scan(turn(-6, 0.8))
+    wrong = replace(scan, geometry=turn())
+    result, right = (reconstruct(each, preset=preset, **SETTINGS) for each in (wrong, scan))
+    fitted = result.metrics["alignment"]
+    assert fitted["offset_mm"]["corrected"] == pytest.approx(-6, abs=0.4)
+    assert fitted["tilt_degrees"]["corrected"] == pytest.approx(0.8, abs=0.1)
+    assert f"offset is wrong by {fitted['offset_mm']['corrected']:+.1f} mm" in " ".join(result.metrics["warnings"])
+    assert not len(result.motion.modes)
+    assert [each["corrected"] for each in right.metrics["alignment"].values()] == [0, 0]
+    unaligned = reconstruct(wrong, preset=preset, align=False, **SETTINGS)
+    assert "alignment" not in unaligned.metrics
+    assert rms(result.static - right.static) < 0.2 * rms(unaligned.static - right.static)
