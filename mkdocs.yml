@@ -31,6 +31,7 @@ nav:
       - Optical flow: optical-flow.md
       - Known motion: known-motion.md
       - Beam and panel: corrections.md
+      - Verdict and uncertainty: verdict.md
       - The papers and the code: papers.md
   - Evidence:
       - Accuracy: accuracy.md

@@ -77,7 +77,7 @@ def measure(name: str, folder: Path) -> list[Array]:
     result = reconstruct(scan, preset="rigid", spacing=4)
     write_scan(simulated(REST, scatter), folder / "still")
     write_scan(scan, folder / "moved")
-    write_corrected_geometry(folder / "moved/corrected.xml", scan, result.motion)
+    write_corrected_geometry(folder / "moved/corrected.xml", result.aligned(scan), result.motion)
     volumes = [rtkfdk(folder / "still"), rtkfdk(folder / "moved"), rtkfdk(folder / "moved", "corrected.xml")]
 
     truth = voxelise(head(), GRID, 2)

@@ -47,7 +47,7 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
     result = replace(result, metrics=result.metrics | {"warnings": [*scan.warnings, *later]})
     write_result(result, options.output, overwrite=options.overwrite)
     if chosen_method(settings.get("preset"), settings).corrects_geometry:
-        write_corrected_geometry(options.output / GEOMETRY, scan, result.motion)
+        write_corrected_geometry(options.output / GEOMETRY, result.aligned(scan), result.motion)
     store.unlink(missing_ok=True)
     write_report(options.output / REPORT, result)
     return result

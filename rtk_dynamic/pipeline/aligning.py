@@ -10,9 +10,10 @@ from scipy import ndimage
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import select
 from rtk_dynamic.core.orbit import orbit_of, pixel_size
+from rtk_dynamic.core.panel_alignment import misalignment_images, realigned
 from rtk_dynamic.core.scan import Scan
-from rtk_dynamic.estimation.alignment import Fit, fitted, misalignment_images, realigned, unexplained_by_volume
 from rtk_dynamic.estimation.misfit import Misfit, trust_in
+from rtk_dynamic.estimation.variable_projection import Fit, fitted, unexplained_by_volume
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.projectors.interface import Backend
 from rtk_dynamic.reconstruction.sart import Sart

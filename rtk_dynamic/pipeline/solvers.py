@@ -28,12 +28,13 @@ QUIET = 0.012  # of soft tissue's attenuation: the noise for which a method's sm
 MOST_SMOOTHING = 4  # times the method's
 # Chosen, not tuned.
 FEW_SUBSETS = 16  # up to so many, an update takes them all
+GENTLE_SUBSETS = 2  # with more, only the last ones are relaxed: it is their streaks that stay
 LSQR_UPDATE = 2  # iterations
 
 
 class SartSolver:
     """Ordered-subset SART. It runs one pass for each of `relaxations` when a level starts, and alternate subsets after
-    each motion update. A scan with few views is updated with all of them, at `update_relaxation`.
+    each motion update, the last of them at `update_relaxation`. A scan with few views is updated with all at that.
 
     `smoothing` is the weight of total variation before each later pass, as a fraction of soft tissue's attenuation.
     It grows with the stage's noise beyond QUIET.
@@ -76,12 +77,14 @@ class SartSolver:
 
     def update(self, volume: Array, motion: Motion) -> Array:
         self._updates += 1
-        if len(self._sart.subsets) <= FEW_SUBSETS:
-            relaxation, subsets = self._update_relaxation, slice(None)
-        else:
-            relaxation, subsets = 1, slice(self._updates % 2, None, 2)
-        start = smoothed(volume, self._smoothing * relaxation, self._stage.noise)
-        return self._run(motion, [relaxation], start, subsets=subsets)
+        count, gentle = len(self._sart.subsets), self._update_relaxation
+        if count <= FEW_SUBSETS:
+            return self._run(motion, [gentle], smoothed(volume, self._smoothing * gentle, self._stage.noise))
+        first = self._updates % 2
+        last = range(first, count, 2)[-GENTLE_SUBSETS]
+        start = smoothed(volume, self._smoothing, self._stage.noise)
+        start = self._run(motion, [1], start, subsets=slice(first, last, 2))
+        return self._run(motion, [gentle], start, subsets=slice(last, None, 2))
 
 
 def smoothed(volume: Array, smoothing: float, noise: float) -> Array:

@@ -13,9 +13,9 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import resample
 from rtk_dynamic.core.orbit import orbit_of
-from rtk_dynamic.estimation.alignment import Fit, fitted, unexplained_by_volume
 from rtk_dynamic.estimation.misfit import Misfit
 from rtk_dynamic.estimation.time_step import normal_equations
+from rtk_dynamic.estimation.variable_projection import Fit, fitted, unexplained_by_volume
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.pipeline.schedule import Stage
 from rtk_dynamic.reconstruction.sart import Sart

@@ -7,7 +7,7 @@ import pytest
 from small_chest import QUICK
 
 from rtk_dynamic import Geometry, reconstruct, rms
-from rtk_dynamic.estimation.alignment import realigned
+from rtk_dynamic.core.panel_alignment import realigned
 from rtk_dynamic.phantoms.thorax import Thorax
 
 THORAX = Thorax(np.zeros(90), "rtk")
@@ -42,6 +42,7 @@ def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
     assert fitted["tilt_degrees"]["corrected"] == pytest.approx(0.8, abs=0.1)
     assert f"offset is wrong by {fitted['offset_mm']['corrected']:+.1f} mm" in " ".join(result.metrics["warnings"])
     assert not len(result.motion.modes)
+    assert result.aligned(wrong).geometry.first_pixel == pytest.approx(scan.geometry.first_pixel, abs=0.8)
     assert [each["corrected"] for each in right.metrics["alignment"].values()] == [0, 0]
     unaligned = reconstruct(wrong, preset=preset, align=False, **SETTINGS)
     assert "alignment" not in unaligned.metrics
