@@ -21,9 +21,11 @@ from .pipeline.aligning import alignment_of
 from .pipeline.checkpoint import Checkpoint
 from .pipeline.correcting import Corrector, correct_projections, corrector_for
 from .pipeline.cost import (
+    PREPARING,
     WORK_A_SECOND,
     CorrectionWork,
     Progress,
+    alignment_work,
     check_memory,
     level_work,
     memory_bytes,
@@ -100,6 +102,8 @@ def reconstruct(
     with using_threads(threads):
         projectors, meter = backend_named(backend), Progress(1, progress)
         schedule, corrector = _corrected_schedule(scan, corrections, imager, settings, meter)
+        if schedule.alignment:
+            meter.part(alignment_work(schedule), "alignment")
         alignment = alignment_of(schedule.scan, schedule.alignment, projectors) if schedule.alignment else None
         if alignment and alignment.corrected.any():
             schedule, corrector = _corrected_schedule(alignment.applied_to(scan), corrections, imager, settings, meter)
@@ -116,6 +120,7 @@ def reconstruct(
     }
     used["corrections"] = list(corrector.effects) if corrector else "none"
     result.metrics["settings"] = {name: _described(value) for name, value in (settings | used).items()}
+    result.metrics["timings"] = meter.stopwatch.timings()
     return result
 
 
@@ -190,7 +195,9 @@ def _corrected_schedule(
     work = corrector.work if corrector else CorrectionWork(0)
     meter.expect(work.first + work.after_first(schedule) + total_work(schedule))
     if corrector:  # the settings have passed; now the support is estimated from better projections
-        schedule = _schedule(corrector.first(schedule.motion, meter), corrections, **settings)
+        corrected = corrector.first(schedule.motion, meter)
+        meter.stopwatch.begin(PREPARING)
+        schedule = _schedule(corrected, corrections, **settings)
         meter.expect(work.after_first(schedule) + total_work(schedule))
     return schedule, corrector
 

@@ -4,9 +4,10 @@ from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 
+from rtk_dynamic.core.stopwatch import Stopwatch
 from rtk_dynamic.io.privacy import private_path
 from rtk_dynamic.io.results.checkpoints import checkpoint_path, read_checkpoint, run_identity, write_checkpoint
-from rtk_dynamic.io.results.folder import GEOMETRY, REPORT, check_destination, write_result
+from rtk_dynamic.io.results.folder import GEOMETRY, REPORT, check_destination, write_metrics, write_result
 from rtk_dynamic.io.scanners.rtk.geometry_file import write_corrected_geometry
 from rtk_dynamic.methods import chosen_method
 from rtk_dynamic.pipeline.result import Result
@@ -26,6 +27,7 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
     if store.exists() and not options.resume:
         say(f"note: starting afresh; with --resume this run would continue from {private_path(store)}")
 
+    before = Stopwatch("reading")
     scan, settings = read_inputs(options)
     warn(list(scan.warnings))
     identity = run_identity(scan, settings)
@@ -35,6 +37,7 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
 
     from rtk_dynamic.api import reconstruct  # slow to load, so only once the input has passed
 
+    timings = before.timings()
     result = reconstruct(
         scan,
         **settings,
@@ -42,6 +45,7 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
         resume=resume,
         on_checkpoint=lambda checkpoint: write_checkpoint(store, checkpoint, identity),
     )
+    after = Stopwatch("writing")
     later = [warning for warning in result.metrics.get("warnings", []) if warning not in scan.warnings]
     warn(later)
     result = replace(result, metrics=result.metrics | {"warnings": [*scan.warnings, *later]})
@@ -49,5 +53,8 @@ def reconstruct_to_folder(options: Namespace, progress: Progress, warn: Callable
     if chosen_method(settings.get("preset"), settings).corrects_geometry:
         write_corrected_geometry(options.output / GEOMETRY, result.aligned(scan), result.motion)
     store.unlink(missing_ok=True)
+    after.begin("report")
     write_report(options.output / REPORT, result)
+    result.metrics["timings"] = timings | result.metrics["timings"] | after.timings()
+    write_metrics(result, options.output)
     return result

@@ -8,6 +8,7 @@ from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.memory import memory_limit
 from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.core.stopwatch import Stopwatch
 from rtk_dynamic.corrections.choice import OF_THE_BEAM
 from rtk_dynamic.corrections.estimate import FIRST, RENEWAL, photon_fraction
 
@@ -16,6 +17,8 @@ from .schedule import Level, Schedule
 # Rough figures from timed runs; they decide only the progress bar and what `info` predicts.
 WORK_A_SECOND = 4e8  # voxels × views on one core of the fused projector
 WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_FIT = 40, 800, 2e9
+ALIGNING_VIEWS, ALIGNING_PASSES, UNCERTAINTY_PASSES = 90, 21, 4
+PREPARING = "preparing"  # the stage of the checks and the support
 VOLUMES_AT_ONCE = 8
 PROGRAM_BYTES = 2**29  # the libraries, and the motion
 
@@ -31,9 +34,19 @@ def level_work(level: Level, views: int) -> tuple[float, float]:
     return once * level.passes[0], once * level.passes[1] * level.iterations
 
 
+def alignment_work(schedule: Schedule) -> float:
+    """Of a panel that proves to be aligned."""
+    level = schedule.alignment
+    return ALIGNING_PASSES * pass_work(level.grid, min(len(schedule.scan), ALIGNING_VIEWS)) if level else 0
+
+
+def uncertainty_work(schedule: Schedule) -> float:
+    return UNCERTAINTY_PASSES * pass_work(schedule.last_search.grid, len(schedule.scan)) if schedule.uncertainty else 0
+
+
 def total_work(schedule: Schedule) -> float:
     views = len(schedule.scan)
-    measuring = 2 * pass_work(schedule.levels[-1].grid, views)
+    measuring = 2 * pass_work(schedule.levels[-1].grid, views) + alignment_work(schedule) + uncertainty_work(schedule)
     return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
 
 
@@ -83,15 +96,17 @@ def check_memory(needed: int, grid: Grid) -> None:
 
 
 class Progress:
-    """Turns the work that is done into calls of `report(fraction, stage)`."""
+    """Turns the work that is done into calls of `report(fraction, stage)`, and times the stages."""
 
     def __init__(self, total: float, report: Callable[[float, str], None] | None) -> None:
         self._total, self._report, self._done = total, report, 0.0
+        self.stopwatch = Stopwatch(PREPARING)
 
     def part(self, work: float, stage: str) -> Callable[[float], None]:
         """Begin the next piece of work. The function that is returned takes the fraction of it that is done."""
         before = self._done
         self.skip(work)
+        self.stopwatch.begin(stage)
 
         def on_progress(fraction: float) -> None:
             if self._report:

@@ -52,6 +52,7 @@ def run_levels(
             volume = resample(np.ascontiguousarray(state.volume), state.grid, level.grid)
             motion = replace(state.motion, modes=np.ascontiguousarray(state.motion.modes))
             findings = findings_type.from_record(state.record)
+        progress.stopwatch.begin(_stage_name("motion" if level.direct_estimator else level.makes, level))
         stage = prepare(level, scan, backend)
         if level.direct_estimator:
             volume = np.zeros(level.grid.shape, np.float32)
@@ -85,12 +86,14 @@ def _alternate(
     spacing = min(level.grid.spacing)
     reconstructing, iterating = level_work(level, len(stage.geometry))
     solver = level.solver(stage)
-    volume = solver.reconstruct(start, motion, progress.part(reconstructing, f"volume at {spacing:.3g} mm"))
+    volume = solver.reconstruct(start, motion, progress.part(reconstructing, _stage_name(level.makes, level)))
+    if level.estimator:
+        progress.stopwatch.begin(_stage_name("motion", level))
     estimator = level.estimator(stage, volume, motion) if level.estimator else None
     if estimator is None:
         progress.skip(iterating)
         return volume, motion, findings
-    on_progress, residuals = progress.part(iterating, f"motion at {spacing:.3g} mm"), []
+    on_progress, residuals = progress.part(iterating, _stage_name("motion", level)), []
     for iteration in range(level.iterations):
         motion, residual = estimator.step(volume)
         volume = solver.update(volume, motion)
@@ -109,12 +112,16 @@ def _estimate_directly(
 ) -> tuple[Motion, Findings]:
     assert level.direct_estimator is not None
     spacing = min(level.grid.spacing)
-    on_progress = progress.part(sum(level_work(level, len(stage.geometry))), f"motion at {spacing:.3g} mm")
+    on_progress = progress.part(sum(level_work(level, len(stage.geometry))), _stage_name("motion", level))
     motion, residual, findings = level.direct_estimator(stage, motion, findings)
     on_progress(1)
     return motion, findings.with_iteration(
         {"level": number, "spacing_mm": spacing, "iteration": 0, "residual_rms": residual}
     )
+
+
+def _stage_name(what: str, level: Level) -> str:
+    return f"{what} at {min(level.grid.spacing):.3g} mm"
 
 
 def stalled(residuals: list[float], stall: float, patience: int) -> bool:

@@ -16,7 +16,7 @@ from rtk_dynamic.reconstruction.metrics import gradient_norm, rms, smallest_jaco
 
 from .checkpoint import Checkpoint
 from .correcting import Corrector
-from .cost import Progress, pass_work
+from .cost import Progress, pass_work, uncertainty_work
 from .loop import prepare, run_levels
 from .residuals import in_batches
 from .result import Result
@@ -44,6 +44,7 @@ def run_schedule(
     scan = corrector.scan if corrector and renew else scan
     if len(moving.motion.modes):
         static = run_levels(scan, backend, schedule.static_levels, still(len(scan)), progress)
+    progress.stopwatch.begin("residuals")
     stage, states = prepare(schedule.levels[-1], scan, backend), {"before": static, "after": moving}
     by_frame = {
         when: _residual_by_frame(stage, state, progress.part(pass_work(stage.grid, len(scan)), "residuals"))
@@ -62,7 +63,7 @@ def run_schedule(
         **({"corrections": scan.facts["corrections"]} if "corrections" in scan.facts else {}),
         "versions": {name: version(name) for name in ("rtk-dynamic", "numpy", "scipy", "numba", "itk")},
     }
-    uncertainty = _uncertainty(schedule, scan, backend, moving)
+    uncertainty = _uncertainty(schedule, scan, backend, moving, progress)
     progress.finish()
     result = Result(
         grid,
@@ -94,10 +95,13 @@ def _warnings(residual: dict[str, float], jacobian: float) -> list[str]:
     return warnings
 
 
-def _uncertainty(schedule: Schedule, scan: Scan, backend: Backend, state: Checkpoint) -> Uncertainty | None:
+def _uncertainty(
+    schedule: Schedule, scan: Scan, backend: Backend, state: Checkpoint, progress: Progress
+) -> Uncertainty | None:
     if schedule.uncertainty is None:
         return None
-    level = [level for level in schedule.levels if level.estimator][-1]
+    level = schedule.last_search
+    progress.part(uncertainty_work(schedule), "uncertainty")
     volume = resample(state.volume, state.grid, level.grid)
     findings = schedule.findings.from_record(state.record)
     return schedule.uncertainty(prepare(level, scan, backend), volume, state.motion, findings)

@@ -103,6 +103,7 @@ class Level:
         stall: The level ends once the residual has fallen by less than this fraction...
         patience: ...in so many iterations in a row.
         passes: Projections of all views in the first reconstruction and in each iteration, for the progress bar.
+        makes: What the progress bar and the timings call its volume.
     """
 
     grid: Grid
@@ -117,6 +118,7 @@ class Level:
     stall: float = 0.01
     patience: int = 1
     passes: tuple[float, float] = (6, 6)
+    makes: str = "volume"
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +142,11 @@ class Schedule:
     uncertainty: Callable[[Stage, Array, Motion, Any], Uncertainty] | None = None
 
     @property
+    def last_search(self) -> Level:
+        return [level for level in self.levels if level.estimator][-1]
+
+    @property
     def static_levels(self) -> list[Level]:
         first = self.levels[:1] if len(self.levels) > 1 else []
         chosen = self.static or [*first, self.levels[-1]]
-        return [replace(level, estimator=None, iterations=0) for level in chosen]
+        return [replace(level, estimator=None, iterations=0, makes="static volume") for level in chosen]

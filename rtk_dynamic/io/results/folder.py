@@ -9,7 +9,7 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.orientation import SCANNER_AXES, rtk_to_lps
-from rtk_dynamic.io.atomic import check_output, whole_folder
+from rtk_dynamic.io.atomic import check_output, whole_file, whole_folder
 from rtk_dynamic.io.images.files import read_image, write_image
 from rtk_dynamic.io.privacy import PathLike, file_error, naming
 from rtk_dynamic.io.tables.writing import write_amplitudes
@@ -48,9 +48,14 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
         if result.uncertainty is not None:
             write_uncertainty(draft / UNCERTAINTY, result.uncertainty)
         write_amplitudes(draft / AMPLITUDES, result.motion, result.times)
-        axes = {"patient_axes": result.patient_axes} if result.frame_of_reference == "rtk" else {}
-        text = json.dumps(plain({"format_version": VERSION} | result.metrics | axes), indent=2, allow_nan=False)
-        (draft / METRICS).write_text(text + "\n", encoding="utf-8")
+        write_metrics(result, draft)
+
+
+def write_metrics(result: Result, folder: Path) -> None:
+    axes = {"patient_axes": result.patient_axes} if result.frame_of_reference == "rtk" else {}
+    text = json.dumps(plain({"format_version": VERSION} | result.metrics | axes), indent=2, allow_nan=False)
+    with whole_file(folder / METRICS, True) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
 
 
 def read_result(folder: PathLike) -> Result:
