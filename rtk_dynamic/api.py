@@ -13,7 +13,7 @@ from .core.errors import InputError
 from .core.grid import Grid
 from .core.imager import Imager
 from .core.scan import Scan
-from .core.threads import thread_count, using_threads
+from .core.threads import using_threads
 from .corrections.choice import Choice, parsed
 from .methods import chosen_method, methods
 from .motion.model import Motion
@@ -22,11 +22,11 @@ from .pipeline.checkpoint import Checkpoint
 from .pipeline.correcting import Corrector, correct_projections, corrector_for
 from .pipeline.cost import (
     PREPARING,
-    WORK_A_SECOND,
     CorrectionWork,
     Progress,
     alignment_work,
     check_memory,
+    file_work,
     level_work,
     memory_bytes,
     total_work,
@@ -36,6 +36,7 @@ from .pipeline.options import Image, Options
 from .pipeline.result import Result
 from .pipeline.run import run_schedule
 from .pipeline.schedule import Request, Schedule
+from .pipeline.speed import seconds_for
 from .projectors.backends import backend_named
 from .reconstruction.units import attenuation_for
 
@@ -102,9 +103,10 @@ def reconstruct(
     with using_threads(threads):
         projectors, meter = backend_named(backend), Progress(1, progress)
         schedule, corrector = _corrected_schedule(scan, corrections, imager, settings, meter)
+        alignment = None
         if schedule.alignment:
             meter.part(alignment_work(schedule), "alignment")
-        alignment = alignment_of(schedule.scan, schedule.alignment, projectors) if schedule.alignment else None
+            alignment = alignment_of(schedule.scan, schedule.alignment, schedule.sure_alignment, projectors)
         if alignment and alignment.corrected.any():
             schedule, corrector = _corrected_schedule(alignment.applied_to(scan), corrections, imager, settings, meter)
             schedule = replace(schedule, warnings=[*schedule.warnings, *alignment.warnings()])
@@ -177,10 +179,13 @@ def plan(
 ) -> Plan:
     """What `reconstruct` would do with the same settings."""
     with using_threads(threads):
-        corrector = corrector_for(scan, corrections, imager, backend_named(settings.get("backend", "fused")))
+        backend = backend_named(settings.get("backend", "fused"))
+        corrector = corrector_for(scan, corrections, imager, backend, settings.get("quality") == "fast")
         schedule = _schedule(corrector.scan if corrector else scan, corrections, **settings)
         work = corrector.work if corrector else CorrectionWork(0)
-        seconds = (work.first + work.after_first(schedule) + total_work(schedule)) / WORK_A_SECOND / thread_count()
+        seconds = seconds_for(
+            work.first + work.after_first(schedule) + total_work(schedule) + file_work(schedule), backend
+        )
     memory = memory_bytes(schedule, corrector is not None)
     return Plan(schedule.grid, memory, seconds, (*schedule.scan.warnings, *schedule.warnings))
 
@@ -189,7 +194,9 @@ def _corrected_schedule(
     scan: Scan, corrections: Choice, imager: Imager | None, settings: dict[str, Any], meter: Progress
 ) -> tuple[Schedule, Corrector | None]:
     """The schedule after the first estimate of the measurement. The meter then knows what is still to come."""
-    corrector = corrector_for(scan, corrections, imager, backend_named(settings["backend"]))
+    corrector = corrector_for(
+        scan, corrections, imager, backend_named(settings["backend"]), settings["quality"] == "fast"
+    )
     schedule = _schedule(corrector.scan if corrector else scan, corrections, **settings)
     check_memory(memory_bytes(schedule, corrector is not None), schedule.grid)
     work = corrector.work if corrector else CorrectionWork(0)

@@ -1,11 +1,13 @@
 """Array types, and the check that makes an array fit to keep in an immutable object."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import InputError
+from .threads import VOXELS_A_SLAB, in_parallel
 
 Array = NDArray[Any]
 
@@ -31,9 +33,36 @@ def along(matrix: Array, array: Array, axis: int) -> Array:
     axis %= array.ndim
     matrix = matrix.astype(array.dtype, copy=False)
     before, after = array.shape[:axis], array.shape[axis + 1 :]
-    if not after:
-        return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*before, len(matrix))
-    return (matrix @ array.reshape(-1, array.shape[axis], int(np.prod(after)))).reshape(*before, len(matrix), *after)
+    source = array.reshape(prod(before), array.shape[axis], prod(after))
+    product = np.empty((len(source), len(matrix), prod(after)), array.dtype)
+
+    def multiply(part: tuple[slice, slice]) -> None:
+        rows, columns = part
+        if after:
+            np.matmul(matrix, source[rows, :, columns], out=product[rows, :, columns])
+        else:
+            np.matmul(source[rows, :, 0], matrix.T, out=product[rows, :, 0])
+
+    parts, whole = max(source.size, product.size) // VOXELS_A_SLAB + 1, slice(None)
+    if len(source) >= min(parts, prod(after)):
+        in_parallel(multiply, [(rows, whole) for rows in _runs(len(source), parts)])
+    else:
+        in_parallel(multiply, [(whole, columns) for columns in _runs(prod(after), parts)])
+    return product.reshape(*before, len(matrix), *after)
+
+
+def _runs(count: int, parts: int) -> list[slice]:
+    step = max(-(-count // parts), 1)
+    return [slice(first, first + step) for first in range(0, count, step)]
+
+
+def times(factor: Array, fields: Array) -> Array:
+    """factor [z, y, x] × fields [..., z, y, x], on all cores."""
+    product = np.empty(fields.shape, np.result_type(factor, fields))
+    if fields.size < VOXELS_A_SLAB:
+        return np.multiply(factor, fields, out=product)
+    in_parallel(lambda index: np.multiply(factor, fields[index], out=product[index]), np.ndindex(fields.shape[:-3]))
+    return product
 
 
 def linear_weights(positions: Array, count: int) -> Array:

@@ -1,6 +1,7 @@
 """What the views have in common: the axis that they turn about, the arc, and the field of view."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Orbit:
         return self.overlap < HALF_FAN * self.radius
 
 
+@lru_cache(maxsize=16)
 def orbit_of(geometry: Geometry) -> Orbit:
     sources = geometry.source / np.maximum(np.linalg.norm(geometry.source, axis=1, keepdims=True), 1e-12)
     axis = np.cross(sources[:-1], sources[1:]).sum(0)

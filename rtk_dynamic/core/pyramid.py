@@ -1,5 +1,6 @@
 """The projections at a coarser scale."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -39,20 +40,22 @@ def binned_geometry(geometry: Geometry, factors: tuple[int, int]) -> Geometry:
     )
 
 
-def binned_projections(projections: Array, factors: tuple[int, int], blur: float = 0.0) -> Array:
-    """Means over bins, after a Gaussian filter whose standard deviation is `blur` bins."""
+def binned_projections(
+    projections: Array, factors: tuple[int, int], blur: float = 0.0, of: Callable[[Array], Array] = np.asarray
+) -> Array:
+    """Means over bins, after a Gaussian filter whose standard deviation is `blur` bins; `of` a function, if given."""
     if factors == (1, 1) and not blur:
-        return projections.astype(np.float32, copy=False)
+        return of(projections).astype(np.float32, copy=False)
     down, across = (_bin_matrix(n, factor, blur) for n, factor in zip(projections.shape[1:], factors, strict=True))
     chunks = np.array_split(projections, -(-len(projections) // 32))
-    return np.concatenate(in_parallel(lambda chunk: down @ chunk @ across.T, chunks))
+    return np.concatenate(in_parallel(lambda chunk: down @ of(chunk) @ across.T, chunks))
 
 
 def binned_weights(weights: Array, factors: tuple[int, int], blur: float = 0.0) -> Array:
     """The weights of `binned_projections`. Variances add up, so the mean is harmonic, and a bad ray spoils its bin."""
     if factors == (1, 1) and not blur:
         return weights
-    return 1 / binned_projections(1 / np.maximum(weights, np.float32(LEAST_WEIGHT)), factors, blur)
+    return 1 / binned_projections(weights, factors, blur, lambda some: 1 / np.maximum(some, np.float32(LEAST_WEIGHT)))
 
 
 def _bin_matrix(count: int, factor: int, blur: float) -> Array:

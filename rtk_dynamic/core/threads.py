@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from .arrays import Array
 from .errors import InputError
 
 Job = TypeVar("Job")
@@ -86,7 +86,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
-def in_slabs(work: Callable[[slice], object], volume: Array) -> None:
+def in_slabs(work: Callable[[slice], object], volume: NDArray[Any]) -> None:
     """`work` applied to slices that part the volume's first axis into slabs, each small enough for a core's cache."""
     step = max(VOXELS_A_SLAB * len(volume) // volume.size, 1)
     in_parallel(work, [slice(first, min(first + step, len(volume))) for first in range(0, len(volume), step)])

@@ -21,7 +21,7 @@ from rtk_dynamic.projectors.interface import Backend
 from .body import bone_fraction, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
-from .estimate import CALIBRATION, FIRST, Anchor, Estimate, Estimation, Round, on_frames, photon_fraction
+from .estimate import CALIBRATION, FIRST, Anchor, Estimate, Estimation, Round, on_frames
 from .fitting import tissue_equation
 from .frames import measurement_of
 from .measurement import line_integrals, primary
@@ -40,9 +40,15 @@ class _Search(NamedTuple):
 
 
 class Correction:
-    """Corrects some `effects` of one scan. `uncorrected` is that scan cut to the lit part of its panel."""
+    """Corrects some `effects` of one scan. `uncorrected` is that scan cut to the lit part of its panel.
 
-    def __init__(self, scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager, backend: Backend) -> None:
+    `photons` is the fraction of each round's photons that is followed.
+    """
+
+    def __init__(
+        self, scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager, backend: Backend, photons: float
+    ) -> None:
+        self._photons = photons
         self._scan, self._beam, self._effects, self._imager, self._backend = scan, beam, effects, imager, backend
         self._turned = orbit_of(scan.geometry).across == 1
         if self._turned:
@@ -91,8 +97,7 @@ class Correction:
         grid, support, priors, anchor = self._search
         frames = self._frames.binned(binning(self._frames.geometry, min(grid.spacing)))
         coarse = CoarseScan(frames, self._backend, grid, support, motion)
-        effort = photon_fraction(self._frames.integrals.size) if "scatter" in self._effects else 0
-        return Estimation(coarse, self._orbit, priors, effort, anchor)
+        return Estimation(coarse, self._orbit, priors, self._photons, anchor)
 
     def corrected(self, estimate: Estimate) -> Scan:
         frames, rows, hardening = self._frames, self._rows, estimate.strengths["hardening"]

@@ -48,9 +48,9 @@ RENEWAL = (Round(1_200_000, 0.5, 0),)
 CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
 
 
-def photon_fraction(rays: int) -> float:
-    """A scan that is far smaller than a scanner's is a trial, and should be quick."""
-    return float(np.clip(rays / SCANNER_RAYS, LEAST_PHOTONS, 1))
+def photon_fraction(rays: int, fast: bool) -> float:
+    """A scan that is far smaller than a scanner's is a trial, and should be as quick as a preview."""
+    return LEAST_PHOTONS if fast else float(np.clip(rays / SCANNER_RAYS, LEAST_PHOTONS, 1))
 
 
 Anchor = Callable[[Array, Array, Array], Equations]

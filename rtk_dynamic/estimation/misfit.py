@@ -89,7 +89,7 @@ class Misfit:
         return [gaussian_matrix(count, self.pixels_wide) for count in self.projections.shape[1:]]
 
     def blurred(self, images: Array) -> Array:
-        return self._gaussians[0] @ images @ self._gaussians[1]
+        return along(self._gaussians[1], along(self._gaussians[0], images, -2), -1)
 
 
 def trust_in(weights: Array | None) -> Array | None:

@@ -18,6 +18,7 @@ from rtk_dynamic.pipeline.verdict import NO_MOTION, Support, verdict_on
 # All were tuned on the plates and the head of docs/tomosynthesis.md.
 LONGEST_STEP = 2.0  # voxels; the linearisation holds no further
 MUCH_LEFT = 0.3  # pixels of the last level: the shift that would cause the misfit that is left
+NEARLY_ALL = 0.95  # of the misfit; what is left then is the thick slices' own error, however small the pixels
 RESTART_EVERY = 3  # iterations between two looks for views that went astray
 
 
@@ -114,7 +115,7 @@ class PoseEstimator:
         after, before = self._unbiased_variances(motion, still(len(poses)))
         gain = 1 - after / before
         left = (after / _variance_of_a_pixels_shift(self._misfit)) ** 0.5
-        too_simple = search.too_simple is not None and gain >= NO_MOTION and left > MUCH_LEFT
+        too_simple = search.too_simple is not None and NO_MOTION <= gain < NEARLY_ALL and left > MUCH_LEFT
         verdict = verdict_on(Support(gain, "narrow", search.too_simple) if too_simple else Support(gain))
         findings = replace(findings.with_verdict(verdict), explained_share=gain)
         if verdict["motion"] == "none":

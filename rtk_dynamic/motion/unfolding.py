@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from rtk_dynamic.core.arrays import Array, along
+from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.threads import in_parallel
 
-from .density import difference_matrix
+from .density import derivative
 from .model import Motion, nodal_field
 
 # Both are chosen; no tuning is recorded.
@@ -19,7 +19,7 @@ ATTEMPTS = 30
 
 def jacobian(field: Array, control_grid: Grid) -> Array:
     """det(I + ∇u) of a field [xyz, z, y, x], as [z, y, x]. At 0 or below, the motion folds."""
-    x, y, z = (along(difference_matrix(control_grid, k), field, -1 - k) for k in range(3))
+    x, y, z = (derivative(field, control_grid, k) for k in range(3))
     x[0], y[1], z[2] = x[0] + 1, y[1] + 1, z[2] + 1
     return sum((x[k] * (y[k - 2] * z[k - 1] - y[k - 1] * z[k - 2]) for k in range(3)), np.zeros((), field.dtype))
 

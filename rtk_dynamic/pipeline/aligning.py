@@ -26,7 +26,6 @@ from .schedule import Level, Stage
 VIEWS = 90
 HIGH_PASS = 1.5  # pixels; see `Misfit`
 OUTLIER = 4  # times the mean squared residual, at which a ray counts half
-SURE = 4  # standard errors
 LEAST_OFFSET, LEAST_TILT = 0.06, np.radians(0.25)  # of a voxel, and an angle; the fit's own bias reaches two thirds
 ROUNDS = 4
 
@@ -60,8 +59,8 @@ class Alignment(NamedTuple):
         ]
 
 
-def alignment_of(scan: Scan, level: Level, backend: Backend) -> Alignment:
-    """Gauss-Newton steps at a coarse level. Only what stands clear of its error is corrected."""
+def alignment_of(scan: Scan, level: Level, sure: float, backend: Backend) -> Alignment:
+    """Gauss-Newton steps at a coarse level. Only what exceeds `sure` standard errors is corrected."""
     scan = _some_views(scan)
     across = orbit_of(scan.geometry).across
     step = scan.geometry.column_step if across == 2 else scan.geometry.row_step
@@ -71,7 +70,7 @@ def alignment_of(scan: Scan, level: Level, backend: Backend) -> Alignment:
     for _ in range(ROUNDS):
         fit = _fit(prepare(level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend))
         measured = corrected + fit.values
-        corrected = np.where(np.abs(measured) > np.maximum(SURE * fit.errors, least), measured, 0)
+        corrected = np.where(np.abs(measured) > np.maximum(sure * fit.errors, least), measured, 0)
         if not corrected.any() or (np.abs(fit.values) < least)[corrected != 0].all():
             break
     return Alignment(measured, fit.errors, corrected)

@@ -15,7 +15,7 @@ from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.corrections.calibration import imager_from
 from rtk_dynamic.corrections.choice import Choice, chosen_effects
 from rtk_dynamic.corrections.correction import Correction
-from rtk_dynamic.corrections.estimate import RENEWAL, Anchor, Estimate
+from rtk_dynamic.corrections.estimate import RENEWAL, Anchor, Estimate, photon_fraction
 from rtk_dynamic.corrections.fitting import tissue_equation, water_equations
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.backends import backend_named
@@ -32,12 +32,15 @@ COARSER = 1.25  # the voxels of the model's own volume, over those at which a se
 class Corrector:
     """Keeps the estimate of one scan's measurement between levels. See `reconstruct` for the choices."""
 
-    def __init__(self, scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager, backend: Backend) -> None:
-        self._correction = Correction(scan, beam, effects, imager, backend)
+    def __init__(
+        self, scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager, backend: Backend, fast: bool
+    ) -> None:
+        photons = photon_fraction(scan.projections.size, fast) if "scatter" in effects else 0
+        self._correction = Correction(scan, beam, effects, imager, backend, photons)
         self._saturated = beam.saturation is not None and beam.saturation > 0
         self.scan, self.effects = self._correction.uncorrected, effects
         self._warnings: tuple[str, ...] = ()
-        self.work = correction_work(self.scan, effects)
+        self.work = correction_work(self.scan, effects, photons)
         self._first: Estimate
 
     def first(self, motion: Motion, progress: Progress, anchor: Anchor = tissue_equation) -> Scan:
@@ -78,7 +81,9 @@ class Corrector:
         return self.scan
 
 
-def corrector_for(scan: Scan, corrections: Choice, imager: Imager | None, backend: Backend) -> Corrector | None:
+def corrector_for(
+    scan: Scan, corrections: Choice, imager: Imager | None, backend: Backend, fast: bool = False
+) -> Corrector | None:
     """None if there is nothing to correct."""
     if not isinstance(scan, Scan):
         raise InputError(f"scan must be a Scan, as read_scan gives it, not a {type(scan).__name__}")
@@ -94,7 +99,7 @@ def corrector_for(scan: Scan, corrections: Choice, imager: Imager | None, backen
         if corrections not in (None, "auto"):
             raise InputError("the scan has been corrected already; give corrections=None, or the scan as it was read")
         return None
-    return Corrector(scan, beam or Beam(), effects, imager or Imager(), backend) if effects else None
+    return Corrector(scan, beam or Beam(), effects, imager or Imager(), backend, fast) if effects else None
 
 
 def correct_projections(

@@ -10,12 +10,12 @@ from rtk_dynamic.core.memory import memory_limit
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.core.stopwatch import Stopwatch
 from rtk_dynamic.corrections.choice import OF_THE_BEAM
-from rtk_dynamic.corrections.estimate import FIRST, RENEWAL, photon_fraction
+from rtk_dynamic.corrections.estimate import FIRST, RENEWAL
 
 from .schedule import Level, Schedule
 
 # Rough figures from timed runs; they decide only the progress bar and what `info` predicts.
-WORK_A_SECOND = 4e8  # voxels × views on one core of the fused projector
+WORK_TO_START, WORK_A_VOXEL = 1.5e9, 100
 WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_FIT = 40, 800, 2e9
 ALIGNING_VIEWS, ALIGNING_PASSES, UNCERTAINTY_PASSES = 90, 21, 4
 PREPARING = "preparing"  # the stage of the checks and the support
@@ -50,6 +50,11 @@ def total_work(schedule: Schedule) -> float:
     return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
 
 
+def file_work(schedule: Schedule) -> float:
+    """Of a command: loading the program, reading the scan, and writing the result and its report."""
+    return WORK_TO_START + WORK_A_PIXEL * schedule.scan.projections.size + WORK_A_VOXEL * schedule.grid.count
+
+
 class CorrectionWork(NamedTuple):
     """Of the `first` estimate of the measurement, of its `renewal` for the last level, and of those for the others."""
 
@@ -61,14 +66,13 @@ class CorrectionWork(NamedTuple):
         return self.renewal + self.shading * (len(schedule.levels) - 2) if len(schedule.levels) > 1 else 0
 
 
-def correction_work(scan: Scan, effects: tuple[str, ...]) -> CorrectionWork:
-    """Only a modelled beam is renewed."""
+def correction_work(scan: Scan, effects: tuple[str, ...], photons: float) -> CorrectionWork:
+    """Only a modelled beam is renewed. `photons` is the fraction that is followed."""
     converting = WORK_A_PIXEL * scan.projections.size
     if not set(effects) & set(OF_THE_BEAM):
         return CorrectionWork(converting)
-    fraction = photon_fraction(scan.projections.size) if "scatter" in effects else 0
     first, renewal = (
-        sum(WORK_A_PHOTON * each.photons * fraction + WORK_A_FIT * each.fits for each in rounds)
+        sum(WORK_A_PHOTON * each.photons * photons + WORK_A_FIT * each.fits for each in rounds)
         for rounds in (FIRST, RENEWAL)
     )
     return CorrectionWork(converting + first, converting + renewal, converting if "shading" in effects else 0)

@@ -128,7 +128,8 @@ class Schedule:
     `static` are the levels of the reconstruction without motion: by default the first and the last. `findings` is the
     type that the levels' estimators fill. `uncertainty(stage, volume, motion, findings)` judges the motion that was
     found, in the last level that sought it and for the final volume on that level's grid. With a level for
-    `alignment`, the panel's offset and tilt are fitted there first.
+    `alignment`, the panel's offset and tilt are fitted there first, and corrected if they exceed
+    `sure_alignment` standard errors.
     """
 
     scan: Scan
@@ -139,6 +140,7 @@ class Schedule:
     static: Sequence[Level] | None = None
     findings: type[Findings] = Findings
     alignment: Level | None = None
+    sure_alignment: float = 4
     uncertainty: Callable[[Stage, Array, Motion, Any], Uncertainty] | None = None
 
     @property

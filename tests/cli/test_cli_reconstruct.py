@@ -37,7 +37,7 @@ def finished(scan, tmp_path_factory):
 
 def test_the_folder_holds_the_documented_files_and_nothing_else(finished):
     names = {"volume.mha", "static.mha", "motion.npz", "amplitudes.csv", "metrics.json", "report.html"}
-    assert {path.name for path in finished.parent.rglob("*")} == names | {"result"}
+    assert {path.name for path in finished.parent.rglob("*")} == names | {"result", "uncertainty.npz"}
     metrics = json.loads((finished / "metrics.json").read_text())
     assert {"format_version", "residual_rms", "gradient_norm", "settings", "versions"} <= set(metrics)
     result = read_result(finished)

@@ -77,7 +77,8 @@ def test_correlation_finds_the_motion_of_a_known_volume_and_gives_the_residual()
 
 
 def test_the_chests_options_reach_the_pipeline():
-    thorax, mask = breathing_chest()[0], itk.image_from_array(np.pad(np.ones((7, 10, 12), "u1"), 1))
+    tube = np.pad(np.ones((7, 12, 12), "u1"), [(1, 1), (0, 0), (1, 1)])  # open along the axis, so that it can slide
+    thorax, mask = breathing_chest()[0], itk.image_from_array(tube)
     mask.SetSpacing(25)
     mask.SetOrigin([-162.5, -137.5, -100])
     reference = image(thorax.volume(0, CHEST_GRID), CHEST_GRID)

@@ -11,7 +11,8 @@ import pytest
 def test_no_misuse_crashes_python():
     script = Path(__file__).with_name("filter_misuse.py")
     one_thread = os.environ | {"ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    child = subprocess.run([sys.executable, script], env=one_thread, capture_output=True, text=True)
+    helpers = {"PYTHONPATH": os.pathsep.join(sys.path)}
+    child = subprocess.run([sys.executable, script], env=one_thread | helpers, capture_output=True, text=True)
     assert child.returncode == 0, child.stderr
     statuses = json.loads(child.stdout.splitlines()[-1])
     assert len(statuses) == script.read_text().count("def case_")

@@ -96,6 +96,11 @@ def estimate_flow(
     if last:
         gain = max(level.get("held_back_gain", 0) for level in levels)
         findings = findings.with_verdict(verdict_on(_support(gain, moves=bool(len(motion.modes)))))
+        if gain < NO_MOTION or (gain < DOUBTFUL and len(motion.modes)):
+            findings = findings.with_warnings(
+                f"A steady flow explains only {max(gain, 0):.0%} of the change between scans. "
+                "A motion that changes its course is beyond this preset."
+            )
         if not found.get("converged", True):
             findings = findings.with_warnings(
                 f"The flow did not converge with a weight of {found['weight']:g}. Try a larger --flow-weight."

@@ -26,6 +26,7 @@ STANDARD = ((1, 40), (0.5, 15))
 FAST = ((1, 20), (0.5, 5))
 STEADINESS = 0.1  # voxels; see `_steps`
 HIGH_PASS = 2.0  # pixels; see `Misfit`
+SURE_ALIGNMENT = 15  # standard errors. Jumps passed for an offset of 7, and a still head's of 1 mm stood out by 30
 
 
 def schedule(request: Request, options: RigidOptions) -> Schedule:
@@ -67,6 +68,7 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
         prepared.warnings,
         findings=PoseFindings,
         alignment=alignment,
+        sure_alignment=SURE_ALIGNMENT,
     )
 
 

@@ -7,6 +7,8 @@ from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.core.orbit import Orbit
+from rtk_dynamic.estimation.rivals import slow_part
 from rtk_dynamic.motion.bases.anchored import AnchoredBasis
 from rtk_dynamic.motion.bases.given_fields import FieldBasis
 from rtk_dynamic.motion.bases.interface import SpaceBasis
@@ -24,6 +26,7 @@ from .spaces import SPACES, cubic_splines
 GAP = 10.0  # see `SlidingBasis`
 BRIDGE = 20.0  # see `cavity`
 SPINE_GIVE = 5.0  # mm: a move of the spine costs as much as a strain of that move over this length
+QUICK_ENOUGH = 0.2  # of an amplitude's variance. A sudden shift of the whole patient has less than 0.1
 FEWEST_NODES = 8  # of the control grid within the pleura: one cell
 
 
@@ -50,11 +53,13 @@ class ChestBases:
         wall = None if self.options.still_wall else cubic_splines(self.control_grid, self.element, self.options)
         return SlidingBasis(inside(self.control_grid, self.element, self.options, mask), wall, mask, GAP)
 
-    def anchored(self, basis: SlidingBasis, volume: Array, grid: Grid, motion: Motion, axis: int) -> SpaceBasis:
-        """A chest's basis, with the couch and the air still, and the spine held unless the whole patient shifts."""
+    def anchored(self, basis: SlidingBasis, volume: Array, grid: Grid, motion: Motion, orbit: Orbit) -> SpaceBasis:
+        """A chest's basis, with the couch and the air still, and the spine held in the modes that breathe."""
+        axis, amplitudes = int(np.abs(orbit.axis).argmax()), motion.amplitudes
         volume = resample(volume, grid, self.control_grid)
+        quick = np.var(amplitudes - slow_part(amplitudes, orbit.arc), 0) / np.maximum(np.var(amplitudes, 0), 1e-12)
+        breathing = (quick > QUICK_ENOUGH) & [name != SHIFT for name in motion.names]
         springs = np.zeros((len(motion.modes), 3, *volume.shape), np.float32)
-        breathing = [name != SHIFT for name in motion.names]
         springs[breathing] = spine_of(volume, self.control_grid, axis, basis.mask) / SPINE_GIVE**2
         return AnchoredBasis(basis, mobility_of(volume, self.control_grid, axis), springs)
 

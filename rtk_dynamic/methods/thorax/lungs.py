@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
 # All are chosen with simulated chests in view; no search for the best values is recorded.
@@ -36,9 +37,11 @@ def closed(mask: Array, spacing: tuple[float, ...], radius: float) -> Array:
     if not mask.any():
         return mask
     rim = np.ceil(radius / np.array(spacing)).astype(int) + 1
-    grown = ndimage.distance_transform_edt(~np.pad(mask, np.c_[rim, rim]), spacing) <= radius
+    [box], filled = ndimage.find_objects(mask.astype(np.int8)), np.zeros_like(mask)  # a closing stays within this box
+    grown = ndimage.distance_transform_edt(~np.pad(mask[box], np.c_[rim, rim]), spacing) <= radius
     shrunk = ndimage.distance_transform_edt(grown, spacing) > radius
-    return shrunk[tuple(slice(n, -n) for n in rim)]
+    filled[box] = shrunk[tuple(slice(n, -n) for n in rim)]
+    return filled
 
 
 def cavity(lungs: Array, grid: Grid, axis: int, downwards: int, bridge: float) -> Array:
@@ -48,8 +51,7 @@ def cavity(lungs: Array, grid: Grid, axis: int, downwards: int, bridge: float) -
     np.logical_or.accumulate(slices, 0, out=slices)
     spacing = list(grid.spacing[::-1])
     spacing[0], spacing[2 - axis] = spacing[2 - axis], spacing[0]
-    for k, section in enumerate(slices):
-        slices[k] = closed(section, tuple(spacing[1:]), bridge / 2)
+    slices[:] = in_parallel(lambda section: closed(section, tuple(spacing[1:]), bridge / 2), slices)
     return mask
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import covering
-from rtk_dynamic.core.orbit import orbit_of
+from rtk_dynamic.core.orbit import Orbit, orbit_of
 from rtk_dynamic.estimation.evidence import Gain, gain_over, variances, with_modes, with_new_mode
 from rtk_dynamic.estimation.misfit import Misfit, trust_in, without_streaks
 from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
@@ -108,7 +108,7 @@ class ChestEstimator:
             motion = with_new_mode(motion, self._relaxed, RELAXED[self._relaxed], seed)
             self._relaxed += 1
 
-        basis = self._basis(stage, volume, motion, axis=int(np.abs(orbit.axis).argmax()))
+        basis = self._basis(stage, volume, motion, orbit)
         motion = replace(motion, tissue=soft_tissue(volume) if options.density else 0.0)
         self._misfit = misfit
         self._pdvc = Pdvc(misfit, basis, motion, self._relaxed, prior, centred=not known_volume)
@@ -153,13 +153,13 @@ class ChestEstimator:
             return still(len(motion)), findings.with_verdict(verdict)
         return motion, findings.with_verdict(verdict_on(Support(verdict["explained"], "narrow", "shift")))
 
-    def _basis(self, stage: Stage, volume: Array, motion: Motion, axis: int) -> SpaceBasis:
+    def _basis(self, stage: Stage, volume: Array, motion: Motion, orbit: Orbit) -> SpaceBasis:
         """The first level's volume is too blurred to show the pleura."""
-        search = self._search
+        search, axis = self._search, int(np.abs(orbit.axis).argmax())
         if search.options.slides and search.number > 0:
             if sliding := search.bases.sliding(volume, stage.grid, motion, axis):
                 given = search.options.reference or search.options.mask or search.options.mesh
-                return sliding if given else search.bases.anchored(sliding, volume, stage.grid, motion, axis)
+                return sliding if given else search.bases.anchored(sliding, volume, stage.grid, motion, orbit)
             if search.last:
                 self._warnings.append("No lungs were found, so the motion is smooth and does not slide at the pleura.")
         return search.bases.smooth()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.arrays import Array, times
 
 from .interface import SpaceBasis
 
@@ -19,10 +19,10 @@ class AnchoredBasis:
         self._springs = basis.lump((springs * np.prod(basis.control_grid.spacing)).astype(np.float32))
 
     def expand(self, coefficients: Array) -> Array:
-        return self._mobility * self._basis.expand(coefficients)
+        return times(self._mobility, self._basis.expand(coefficients))
 
     def reduce(self, fields: Array) -> Array:
-        return self._basis.reduce(self._mobility * fields)
+        return self._basis.reduce(times(self._mobility, fields))
 
     def lump(self, weights: Array) -> Array:
         return self._basis.lump(self._mobility**2 * weights)

@@ -1,9 +1,12 @@
 """Two fields that slide past each other at the pleura."""
 
+import functools
+import operator
+
 import numpy as np
 from scipy import ndimage, sparse
 
-from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.arrays import Array, times
 from rtk_dynamic.core.grid import Grid
 
 from .interface import NodalBasis
@@ -32,11 +35,11 @@ class SlidingBasis:
         self._normals = (np.sqrt(area / gap) * normals[:, None]).astype(np.float32)
 
     def expand(self, coefficients: Array) -> Array:
-        first, *others = (fraction * basis.expand(part) for (basis, fraction), part in self._paired(coefficients))
-        return sum(others, first)
+        parts = (times(fraction, basis.expand(part)) for (basis, fraction), part in self._paired(coefficients))
+        return functools.reduce(operator.iadd, parts)
 
     def reduce(self, fields: Array) -> Array:
-        return np.concatenate([basis.reduce(fraction * fields) for basis, fraction in self._parts], 2)
+        return np.concatenate([basis.reduce(times(fraction, fields)) for basis, fraction in self._parts], 2)
 
     def lump(self, weights: Array) -> Array:
         return self.reduce(weights)

@@ -1,16 +1,14 @@
-"""Volumes and fields in the order and with the padding that the kernels read."""
+"""Volumes in the order and with the padding that the kernels read."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rtk_dynamic.core.arrays import Array, along
+from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
-from rtk_dynamic.core.grid import Grid, axis_weights
+from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.threads import in_slabs
-from rtk_dynamic.motion.density import divergence, divergence_transposed
 
-from .blending import PARTS
 from .lanes import LANES, aligned_zeros
 from .sampling import Box
 
@@ -81,35 +79,10 @@ class Layout:
         return np.stack([a, b], 1)[np.lexsort((a, b, a // STRIP))]
 
     def nodes(self, control_grid: Grid) -> tuple[Array, ...]:
-        """Where the columns lie on the control grid, as fractional indices along a and along b."""
+        """Where the voxels lie on the control grid, as fractional indices along a, along b and along c."""
 
         def indices(axis: int) -> Array:
             distances = self.samples.coordinates(axis) - control_grid.origin[axis]
             return np.clip(distances / control_grid.spacing[axis], 0, control_grid.size[axis] - 1)
 
-        return indices(self.axes[0]), indices(self.axes[1])
-
-    def pack(self, fields: Array, control_grid: Grid) -> Array:
-        """Fields [k, xyz, z, y, x] in mm as [a, b, c // LANES, k, part, lane] in voxels, interpolated along c."""
-        parts = [fields[:, axis] / np.float32(self.samples.spacing[axis]) for axis in self.axes]
-        stacked = np.stack([*parts, divergence(fields, control_grid)], 1).transpose(self._order)
-        dense = along(self._along_column(control_grid), stacked, -1)
-        by_lane = np.moveaxis(dense.reshape(*dense.shape[:4], self.height // LANES, LANES), 4, 2)
-        packed = aligned_zeros(by_lane.shape)
-        packed[...] = by_lane
-        return packed
-
-    def unpack(self, packed: Array, control_grid: Grid) -> Array:
-        """The transpose of `pack`."""
-        dense = np.moveaxis(packed, 2, 4).reshape(*packed.shape[:2], *packed.shape[3:5], self.height)
-        stacked = along(self._along_column(control_grid).T, dense, -1).transpose(np.argsort(self._order))
-        parts = [stacked[:, self.axes.index(axis)] / np.float32(self.samples.spacing[axis]) for axis in range(3)]
-        return np.stack(parts, 1) + divergence_transposed(stacked[:, PARTS - 1], control_grid)
-
-    @property
-    def _order(self) -> tuple[int, ...]:
-        a, b, c = (4 - axis for axis in self.axes)
-        return a, b, 0, 1, c
-
-    def _along_column(self, control_grid: Grid) -> Array:
-        return np.pad(axis_weights(control_grid, self.samples, self.axes[2]), ((0, self.height - self.box.nc), (0, 0)))
+        return tuple(map(indices, self.axes))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import product
 from math import ceil, prod
 
@@ -19,6 +19,7 @@ from .blending import PARTS
 from .footprint import FOOTPRINT_FIELDS, MARGIN
 from .lanes import LANES, aligned_zeros
 from .layout import Layout
+from .packing import pack, unpack
 from .panels import Panels, upright_panels
 from .sharing import dealt, nodes_under, rounds_of_tiles
 
@@ -44,7 +45,7 @@ class FusedProjector:
         if pixel_aperture:
             self._groups = [panels.with_pixel_aperture() for panels in self._groups]
         self._columns = {panels.axes: Layout(self._samples, panels.axes).columns(support) for panels in self._groups}
-        self._packed: dict[tuple[int, ...], tuple[Motion, Array, Array]] = {}
+        self._packed: dict[tuple[int, ...], _Packed] = {}
 
     def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
         images = np.zeros((len(views), *self.geometry.shape), np.float32)
@@ -58,15 +59,15 @@ class FusedProjector:
     def linearise(self, volume: Array, motion: Motion, views: Array, fields: Array, mix: Array) -> Array:
         images = np.zeros((len(views), mix.shape[1], *self.geometry.shape), np.float32)
         for job in self._jobs(motion, views):
-            packed = job.layout.pack(fields.astype(np.float32, copy=False), motion.control_grid)
+            own = _same_memory(fields, motion.modes)
+            packed = job.setup.modes if own else pack(job.layout, fields, motion.control_grid)
             job.linearise(volume, packed, np.ascontiguousarray(mix, np.float32), images)
         return images
 
     def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
-        total = np.zeros_like(motion.modes)
-        for job in self._jobs(motion, views):
-            total += job.layout.unpack(job.gradient(volume, residuals), motion.control_grid)
-        return total
+        jobs = self._jobs(motion, views)
+        parts = (unpack(job.layout, job.gradient(volume, residuals), motion.control_grid) for job in jobs)
+        return reduce(np.add, parts) if len(views) else np.zeros_like(motion.modes)
 
     def _jobs(self, motion: Motion, views: Array) -> Iterator["_Job"]:
         if len(motion) != len(self.geometry):
@@ -76,26 +77,46 @@ class FusedProjector:
             if not len(places):
                 continue
             layout = Layout(self._samples, panels.axes)
-            # Ordered subsets call many times with one motion.
-            if self._packed.get(panels.axes, (None,))[0] is not motion:
-                farthest = np.abs(motion.modes).max((2, 3, 4)) / self.grid.spacing
-                packed = layout.pack(motion.modes, motion.control_grid)
-                self._packed[panels.axes] = motion, packed, farthest[:, panels.axes[:2]]
-            _, modes, reaches = self._packed[panels.axes]
+            packed = self._packed.get(panels.axes)
+            if packed is None or not packed.holds(motion):
+                self._packed.pop(panels.axes, None)  # so that its memory serves again
+                packed = self._packed[panels.axes] = _Packed(layout, motion)
             rows = np.searchsorted(panels.members, views[places])
-            node_a, node_b = layout.nodes(motion.control_grid)
+            node_a, node_b, _ = layout.nodes(motion.control_grid)
             setup = kernels.Setup(
                 layout.box,
                 tuple(float(self._voxel_offset[axis]) for axis in panels.axes),
                 float(motion.tissue),
-                modes,
+                packed.modes,
                 node_a,
                 node_b,
                 motion.amplitudes[views[places]].astype(np.float32),
                 panels.views[rows],
                 panels.shape[1],
             )
-            yield _Job(layout, panels, setup, self._columns[panels.axes], places, rows, reaches)
+            yield _Job(layout, panels, setup, self._columns[panels.axes], places, rows, packed)
+
+
+class _Packed:
+    """A motion's modes for the kernels. Ordered subsets and trials of other amplitudes use them many times."""
+
+    def __init__(self, layout: Layout, motion: Motion) -> None:
+        self._layout, self._motion = layout, motion
+        self.modes = pack(layout, motion.modes, motion.control_grid)
+
+    def holds(self, motion: Motion) -> bool:
+        return _same_memory(motion.modes, self._motion.modes) and motion.control_grid == self._motion.control_grid
+
+    @cached_property
+    def reaches(self) -> Array:
+        """The largest displacements in voxels, [mode, ab]."""
+        across, modes = self._layout.axes[:2], self._motion.modes
+        farthest = [[max(mode[axis].max(), -mode[axis].min()) for axis in across] for mode in modes]
+        return np.reshape(farthest, (-1, 2)) / np.take(self._layout.samples.spacing, across)
+
+
+def _same_memory(first: Array, second: Array) -> bool:
+    return first.__array_interface__ == second.__array_interface__
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +129,7 @@ class _Job:
     columns: Array
     places: Array
     rows: Array
-    reaches: Array  # [mode, ab]: the largest displacements, in voxels
+    packed: _Packed
 
     def forward(self, volume: Array, images: Array) -> None:
         buffer = self.layout.pad(volume)
@@ -128,7 +149,7 @@ class _Job:
         self._project(project, images)
 
     def gradient(self, volume: Array, residuals: Array) -> Array:
-        buffer, batches, total = self.layout.pad(volume), self._batches(1), np.zeros_like(self.setup.modes)
+        buffer, batches, total = self.layout.pad(volume), self._batches(1), aligned_zeros(self.setup.modes.shape)
         setups = [self._setup(batch) for batch in batches]
         panels = in_parallel(partial(self._upright, residuals), batches)
 
@@ -146,7 +167,7 @@ class _Job:
         return total
 
     def back(self, images: Array) -> Array:
-        reach = (np.abs(self.setup.amplitudes) @ self.reaches).max(0) + np.abs(self.setup.voxel_offset[:2])
+        reach = (np.abs(self.setup.amplitudes) @ self.packed.reaches).max(0) + np.abs(self.setup.voxel_offset[:2])
         buffer, rounds = self.layout.blank(), rounds_of_tiles(self.columns, reach, thread_count())
         for batch in self._batches(1):
             panels = np.concatenate(in_parallel(partial(self._upright, images), _thread_parts(batch)))

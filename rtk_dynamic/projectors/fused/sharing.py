@@ -7,6 +7,7 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 
 RUN = 128  # columns that stay together, because neighbours share their footprints' cache lines
+TILES_A_THREAD = 2  # in a round, if they fit; a half fan sees some tiles far more than others
 
 
 def dealt(columns: Array, parts: int) -> list[Array]:
@@ -23,7 +24,7 @@ def rounds_of_tiles(columns: Array, reach: Array, threads: int) -> list[list[Arr
     if threads == 1 or not len(columns):
         return [[columns]]
     thickness = 2 * np.ceil(reach) + 2
-    a = _bands(columns[:, 0], thickness[0], 2 * threads)
+    a = _bands(columns[:, 0], thickness[0], 2 * TILES_A_THREAD * threads)
     along_a = (a.max() + 1) // 2 or 1
     bands_along_b = 2 * ceil(threads / along_a) if along_a < threads else 1
     b = _bands(columns[:, 1], thickness[1], bands_along_b)

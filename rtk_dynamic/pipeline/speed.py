@@ -1,0 +1,37 @@
+"""From work to seconds, on this machine."""
+
+import time
+
+import numpy as np
+
+from rtk_dynamic.core.geometry import Geometry
+from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.threads import thread_count, using_threads
+from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.projectors.interface import Backend
+
+from .cost import pass_work
+
+SERIAL = 0.15  # of a run's CPU time is not shared between cores; measured on the cases of docs/speed.md
+VIEWS, TRIALS = 16, 4
+
+
+def seconds_for(work: float, backend: Backend) -> float:
+    """By Amdahl's law, on the present number of threads."""
+    return work / work_a_second(backend) * (SERIAL + (1 - SERIAL) / thread_count())
+
+
+def work_a_second(backend: Backend) -> float:
+    """Of one core, from the quickest of a few small projections with motion."""
+    grid, views = Grid(64, 4), np.arange(VIEWS)
+    geometry = Geometry.circular(views * 360 / VIEWS, sid=1000, sdd=1500, shape=(72, 96), pixel_spacing=6)
+    control_grid = Grid(2, 256)
+    swelling = 0.02 * np.moveaxis(control_grid.points(), -1, 0)
+    motion, volume = Motion(control_grid, [swelling], np.sin(views)[:, None]), np.ones(grid.shape, np.float32)
+    projector, seconds = backend(geometry, grid), []
+    with using_threads(1):
+        for _ in range(TRIALS):
+            start = time.perf_counter()
+            projector.forward(volume, motion, views)
+            seconds.append(time.perf_counter() - start)
+    return pass_work(grid, VIEWS) / min(seconds)
