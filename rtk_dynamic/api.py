@@ -106,7 +106,7 @@ def reconstruct(
         alignment = None
         if schedule.alignment:
             meter.part(alignment_work(schedule), "alignment")
-            alignment = alignment_of(schedule.scan, schedule.alignment, schedule.sure_alignment, projectors)
+            alignment = alignment_of(schedule.scan, schedule.alignment, projectors)
         if alignment and alignment.corrected.any():
             schedule, corrector = _corrected_schedule(alignment.applied_to(scan), corrections, imager, settings, meter)
             schedule = replace(schedule, warnings=[*schedule.warnings, *alignment.warnings()])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import InputError
-from .threads import VOXELS_A_SLAB, in_parallel
+from .threads import VOXELS_A_SLAB, blas_is_limited, in_parallel
 
 Array = NDArray[Any]
 
@@ -44,7 +44,9 @@ def along(matrix: Array, array: Array, axis: int) -> Array:
             np.matmul(source[rows, :, 0], matrix.T, out=product[rows, :, 0])
 
     parts, whole = max(source.size, product.size) // VOXELS_A_SLAB + 1, slice(None)
-    if len(source) >= min(parts, prod(after)):
+    if parts == 1 or not blas_is_limited():
+        multiply((whole, whole))
+    elif len(source) >= min(parts, prod(after)):
         in_parallel(multiply, [(rows, whole) for rows in _runs(len(source), parts)])
     else:
         in_parallel(multiply, [(whole, columns) for columns in _runs(prod(after), parts)])

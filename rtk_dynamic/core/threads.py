@@ -20,6 +20,7 @@ Answer = TypeVar("Answer")
 VOXELS_A_SLAB = 2**18  # 1 MiB of float32, about a core's cache
 
 _chosen: ContextVar[int | None] = ContextVar("threads", default=None)
+_blas_limited: ContextVar[bool] = ContextVar("blas_limited", default=False)
 
 
 def thread_count() -> int:
@@ -33,13 +34,19 @@ def using_threads(count: int | None) -> Iterator[None]:
     """Run on `count` threads; None keeps the present number."""
     if count is not None and count < 1:
         raise InputError(f"threads must be at least 1, not {count}")
-    token = _chosen.set(count or _chosen.get())
+    token, limited = _chosen.set(count or _chosen.get()), _blas_limited.set(True)
     try:
         # Idle BLAS threads spin, and would take the cores from the projector.
         with threadpool_limits(1, user_api="blas"):
             yield
     finally:
         _chosen.reset(token)
+        _blas_limited.reset(limited)
+
+
+def blas_is_limited() -> bool:
+    """Within `using_threads`, a matrix product runs on one core unless it is parted."""
+    return _blas_limited.get()
 
 
 def in_parallel(work: Callable[[Job], Answer], jobs: Iterable[Job]) -> list[Answer]:

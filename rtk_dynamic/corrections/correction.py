@@ -21,7 +21,7 @@ from rtk_dynamic.projectors.interface import Backend
 from .body import bone_fraction, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
-from .estimate import CALIBRATION, FIRST, Anchor, Estimate, Estimation, Round, on_frames
+from .estimate import CALIBRATION, FIRST, Anchor, Effort, Estimate, Estimation, Round, on_frames
 from .fitting import tissue_equation
 from .frames import measurement_of
 from .measurement import line_integrals, primary
@@ -40,15 +40,12 @@ class _Search(NamedTuple):
 
 
 class Correction:
-    """Corrects some `effects` of one scan. `uncorrected` is that scan cut to the lit part of its panel.
-
-    `photons` is the fraction of each round's photons that is followed.
-    """
+    """Corrects some `effects` of one scan. `uncorrected` is that scan cut to the lit part of its panel."""
 
     def __init__(
-        self, scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager, backend: Backend, photons: float
+        self, scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager, backend: Backend, effort: Effort
     ) -> None:
-        self._photons = photons
+        self._effort = effort
         self._scan, self._beam, self._effects, self._imager, self._backend = scan, beam, effects, imager, backend
         self._turned = orbit_of(scan.geometry).across == 1
         if self._turned:
@@ -73,7 +70,7 @@ class Correction:
         strengths, priors = beliefs(self._effects, self._beam, self._imager, air)
         self._search = _Search(grid, support, priors, anchor)
         estimation = self._estimation(motion)
-        return _after_rounds(estimation, estimation.start(strengths), FIRST, 0, on_progress)
+        return _after_rounds(estimation, estimation.start(strengths), self._effort.first, 0, on_progress)
 
     def renewed(
         self, estimate: Estimate, volume: Array, grid: Grid, motion: Motion, rounds: Sequence[Round], on_progress: Tick
@@ -97,7 +94,7 @@ class Correction:
         grid, support, priors, anchor = self._search
         frames = self._frames.binned(binning(self._frames.geometry, min(grid.spacing)))
         coarse = CoarseScan(frames, self._backend, grid, support, motion)
-        return Estimation(coarse, self._orbit, priors, self._photons, anchor)
+        return Estimation(coarse, self._orbit, priors, self._effort.photons, anchor)
 
     def corrected(self, estimate: Estimate) -> Scan:
         frames, rows, hardening = self._frames, self._rows, estimate.strengths["hardening"]

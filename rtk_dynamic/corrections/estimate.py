@@ -48,9 +48,17 @@ RENEWAL = (Round(1_200_000, 0.5, 0),)
 CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
 
 
-def photon_fraction(rays: int, fast: bool) -> float:
-    """A scan that is far smaller than a scanner's is a trial, and should be as quick as a preview."""
-    return LEAST_PHOTONS if fast else float(np.clip(rays / SCANNER_RAYS, LEAST_PHOTONS, 1))
+class Effort(NamedTuple):
+    """The `first` rounds, and the fraction of each round's `photons` that is followed."""
+
+    first: tuple[Round, ...]
+    photons: float
+
+
+def effort_for(rays: int, effects: tuple[str, ...], fast: bool) -> Effort:
+    """A scan that is far smaller than a scanner's is a trial, and gets as few photons as a preview."""
+    photons = LEAST_PHOTONS if fast else float(np.clip(rays / SCANNER_RAYS, LEAST_PHOTONS, 1))
+    return Effort(FIRST[:-1] if fast else FIRST, photons if "scatter" in effects else 0)
 
 
 Anchor = Callable[[Array, Array, Array], Equations]

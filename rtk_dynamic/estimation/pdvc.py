@@ -24,7 +24,7 @@ class Regularisation:
     follows the dose by itself; mode j, counted from 1, gets j times as much. `smoothness` and `tie` are those of
     `time_step`. A step in space searches so many `directions`, over about so many views. Each step in time takes
     the fraction `slow_damping` of the amplitudes' slow part away, and with `quick_further_modes` all of it that does
-    not follow from the first mode.
+    not follow from the first mode. It takes every `frame_stride`-th view.
 
     The defaults were tuned on the thorax cases of docs/accuracy.md.
     """
@@ -36,6 +36,7 @@ class Regularisation:
     quick_further_modes: bool = False
     directions: int = 3
     views_a_step: int = 200
+    frame_stride: int = 1
 
 
 class Pdvc:
@@ -80,7 +81,10 @@ class Pdvc:
         count, coefficients = self._relaxed, self._coefficients
         energy = (coefficients * self._basis.roughness(coefficients)).reshape(len(coefficients), -1).sum(1)
         ridge, settings = (stiffness * energy)[:count], self._settings
-        amplitudes = time_step(self._misfit, volume, self.motion, count, ridge, settings.smoothness, settings.tie)
+        views = np.union1d(self._misfit.views[:: settings.frame_stride], self._misfit.views[-1])
+        amplitudes = time_step(
+            replace(self._misfit, views=views), volume, self.motion, count, ridge, settings.smoothness, settings.tie
+        )
         free = amplitudes[:, :count]
         # The volume's errors change slowly as the gantry turns, and would pass for slow changes of the amplitudes.
         arc = orbit_of(self._misfit.projector.geometry).arc

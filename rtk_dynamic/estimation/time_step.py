@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 from scipy.sparse.linalg import spsolve
 
 from rtk_dynamic.core.arrays import Array
@@ -18,15 +19,16 @@ def time_step(
 
     It minimises Γ + Σ_j ridge_j ‖σ_j‖² + smoothness × h_j ‖σ_j″‖², linearised, where h_j is the mean curvature of Γ
     in one view's σ_j; so `smoothness` is a pure number. So is `tie`, which draws each further amplitude towards what is
-    `following` from the first, and carries it through the views that cannot see its mode. The misfit must hold all
-    views; its filter in time is not used, since slow changes in the depth of breathing are real.
+    `following` from the first, and carries it through the views that cannot see its mode. Frames between the
+    misfit's views, which must hold the first and the last, are interpolated. Its filter in time is not used, since
+    slow changes in the depth of breathing are real.
     """
-    count = len(motion)
+    views, count = misfit.views, len(misfit.views)
     alone = np.broadcast_to(np.eye(relaxed), (count, relaxed, relaxed))
-    sensitivities = misfit.projector.linearise(volume, motion, misfit.views, motion.modes[:relaxed], alone)
+    sensitivities = misfit.projector.linearise(volume, motion, views, motion.modes[:relaxed], alone)
     blocks, descent = normal_equations(misfit, sensitivities, misfit.residual(volume, motion))
     curvature = np.einsum("tjj->j", blocks) / count
-    current = motion.amplitudes[:, :relaxed]
+    current = motion.amplitudes[views, :relaxed]
     pull = tie * curvature * (np.arange(relaxed) > 0)
     blocks += np.diag(pull)
     descent += pull * (following(current) - current)
@@ -36,7 +38,7 @@ def time_step(
     system = sparse.csc_array(sparse.block_diag(blocks + damping) + prior)
     change = spsolve(system, descent.ravel() - prior @ current.ravel()).reshape(count, relaxed)
     amplitudes = motion.amplitudes.copy()
-    amplitudes[:, :relaxed] += change
+    amplitudes[:, :relaxed] = CubicSpline(views, current + change)(np.arange(len(motion)))
     return amplitudes
 
 

@@ -8,7 +8,8 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.compiled import inlined, kernel
 from rtk_dynamic.core.grid import Grid
 
-from .model import polished
+from .inverse import polished
+from .model import displacement_by
 
 Vector = tuple[float, float, float]
 
@@ -18,7 +19,8 @@ def compiled_invert(field: Array, control_grid: Grid, targets: Array, tolerance:
     spacing = np.array(control_grid.spacing)
     in_nodes = np.ascontiguousarray(np.moveaxis(field, 0, -1) / spacing)
     index, misses = _fixed_points(in_nodes, spacing, np.ascontiguousarray(control_grid.index(targets)), tolerance)
-    return polished(field, control_grid, targets, control_grid.origin + index * spacing, misses > tolerance, tolerance)
+    points = control_grid.origin + index * spacing
+    return polished(displacement_by(field, control_grid), targets, points, misses, spacing.min(), tolerance)[0]
 
 
 @inlined

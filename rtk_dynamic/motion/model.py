@@ -11,12 +11,15 @@ from scipy import ndimage
 from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.core.threads import in_parallel
 
 from .direction import ToReference
+from .inverse import TOLERANCE, Displacement, inverted
 
 State = int | Literal["reference"]  # a frame's number, or the reference state
 
 MISSED = 0.05  # mm by which an inverse may miss without a warning; chosen well below any voxel
+NODES_A_SAMPLE, FRAMES_AT_ONCE = 200, 32  # nodes that are summed in the time that a point takes to invert
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,10 +137,9 @@ class Motion:
             >>> result.motion.track([[-70, -40, 0]], frame=0).shape
             (48, 1, 3)
         """
-        reference = in_reference(self, points, frame)
-        found, misses = zip(*(in_state(self, reference, other) for other in range(len(self))), strict=True)
-        warn_of_misses(np.max(misses, axis=0))
-        return np.array(found)
+        found, misses = _in_all_frames(self, in_reference(self, points, frame))
+        warn_of_misses(misses.max(0))
+        return found
 
 
 def in_reference(motion: Motion, points: ArrayLike, state: State) -> Array:
@@ -151,9 +153,27 @@ def in_state(motion: Motion, points: Array, state: State) -> tuple[Array, Array]
     """Where points [point, xyz] of the reference lie in a state, and by how many mm each answer misses."""
     if state == "reference":
         return points, np.zeros(len(points))
-    field = nodal_field(motion, state)
-    found = invert(field, motion.control_grid, points)
-    return found, np.linalg.norm(found + interpolate(field, motion.control_grid, found) - points, axis=1)
+    grid = motion.control_grid
+    return inverted(displacement_by(nodal_field(motion, state), grid), points, min(grid.spacing))
+
+
+def _in_all_frames(motion: Motion, points: Array) -> tuple[Array, Array]:
+    """`in_state` for each frame. For few points it is quicker to sample the modes than to sum them on every node."""
+    grid, count = motion.control_grid, len(points)
+    if not 0 < NODES_A_SAMPLE * count * len(motion.modes) < grid.count:
+        found, misses = zip(*(in_state(motion, points, frame) for frame in range(len(motion))), strict=True)
+        return np.array(found), np.array(misses)
+
+    def in_frames(amplitudes: Array) -> tuple[Array, Array]:
+        def u(at: Array, numbers: Array) -> Array:
+            modes = [interpolate(mode, grid, at) for mode in motion.modes]
+            return np.einsum("pj,jpk->pk", amplitudes[numbers // count], modes)
+
+        return inverted(u, np.tile(points, (len(amplitudes), 1)), min(grid.spacing))
+
+    parts = in_parallel(in_frames, np.array_split(motion.amplitudes, -(-len(motion) // FRAMES_AT_ONCE)))
+    positions, distances = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return positions.reshape(len(motion), count, 3), distances.reshape(len(motion), count)
 
 
 def warn_of_misses(misses: Array, counted: str = "") -> None:
@@ -217,45 +237,13 @@ def interpolate(field: Array, control_grid: Grid, points: Array) -> Array:
     return np.stack([ndimage.map_coordinates(part, index, float, order=1, mode="nearest") for part in field], 1)
 
 
-def invert(field: Array, control_grid: Grid, targets: Array, tolerance: float = 1e-4) -> Array:
+def displacement_by(field: Array, control_grid: Grid) -> Displacement:
+    return lambda points, _: interpolate(field, control_grid, points)
+
+
+def invert(field: Array, control_grid: Grid, targets: Array, tolerance: float = TOLERANCE) -> Array:
     """The points x with x + field(x) = targets, to `tolerance` mm. Where the field folds, the nearest miss."""
-    points = np.array(targets, float)
-    miss = interpolate(field, control_grid, points)
-    step = np.ones(len(points))
-    # Fixed-point steps overshoot where the field is steep, so each point halves its step until the miss shrinks.
-    for _ in range(200):
-        distance = np.linalg.norm(miss, axis=1)
-        open_ = np.flatnonzero((distance > tolerance) & (step > 1e-3))
-        if not len(open_):
-            break
-        trial = points[open_] - step[open_, None] * miss[open_]
-        trial_miss = trial + interpolate(field, control_grid, trial) - targets[open_]
-        shrink = np.linalg.norm(trial_miss, axis=1) / distance[open_]
-        better = shrink < 1
-        points[open_[better]], miss[open_[better]] = trial[better], trial_miss[better]
-        too_little = shrink > 1 - step[open_] / 8
-        step[open_[too_little]] /= 2
-    return polished(field, control_grid, targets, points, np.linalg.norm(miss, axis=1) > tolerance, tolerance)
-
-
-def polished(field: Array, control_grid: Grid, targets: Array, points: Array, missed: Array, tolerance: float) -> Array:
-    """Fixed-point steps stall where matter has turned by about a right angle or more; Newton's method does not."""
-    open_ = np.flatnonzero(missed)
-    if len(open_):
-        trial = _newton(field, control_grid, targets[open_])
-        hit = np.linalg.norm(trial + interpolate(field, control_grid, trial) - targets[open_], axis=1) <= tolerance
-        points[open_[hit]] = trial[hit]
-    return points
-
-
-def _newton(field: Array, control_grid: Grid, targets: Array) -> Array:
-    points, h = np.array(targets, float), min(control_grid.spacing) / 100
-    for _ in range(5):
-        here = interpolate(field, control_grid, points)
-        beside = [interpolate(field, control_grid, points + offset) for offset in h * np.eye(3)]
-        jacobians = np.eye(3) + (np.stack(beside, 2) - here[..., None]) / h
-        points -= (np.linalg.pinv(jacobians, 1e-6) @ (points + here - targets)[..., None])[..., 0]
-    return points
+    return inverted(displacement_by(field, control_grid), targets, min(control_grid.spacing), tolerance)[0]
 
 
 def checked_motion(motion: object, frames: int) -> Motion:

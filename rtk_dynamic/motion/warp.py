@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
-from rtk_dynamic.core.threads import in_parallel
+from rtk_dynamic.core.threads import in_parallel, using_threads
 
 from .density import divergence, lung_fraction
 from .model import Motion, nodal_field
@@ -73,6 +73,7 @@ def warp_for(volume: Array, grid: Grid, frames: int) -> Warp:
     return CompiledWarp(volume, grid)
 
 
+@using_threads(None)
 def warp(volume: Array, grid: Grid, motion: Motion, frame: int) -> Array:
     """One frame of a `Warp`."""
     return Warp(volume, grid).at(motion, frame)

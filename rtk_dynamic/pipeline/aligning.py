@@ -20,13 +20,13 @@ from rtk_dynamic.reconstruction.sart import Sart
 from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
 
 from .loop import prepare
-from .schedule import Level, Stage
+from .schedule import AlignmentSearch, Stage
 
 # All were chosen with the first 14 seeds of data_recipes/still_and_moving.py in view.
 VIEWS = 90
 HIGH_PASS = 1.5  # pixels; see `Misfit`
 OUTLIER = 4  # times the mean squared residual, at which a ray counts half
-LEAST_OFFSET, LEAST_TILT = 0.06, np.radians(0.25)  # of a voxel, and an angle; the fit's own bias reaches two thirds
+LEAST_TILT = np.radians(0.25)  # the fit's own bias reaches two thirds of it
 ROUNDS = 4
 
 
@@ -59,18 +59,18 @@ class Alignment(NamedTuple):
         ]
 
 
-def alignment_of(scan: Scan, level: Level, sure: float, backend: Backend) -> Alignment:
-    """Gauss-Newton steps at a coarse level. Only what exceeds `sure` standard errors is corrected."""
+def alignment_of(scan: Scan, search: AlignmentSearch, backend: Backend) -> Alignment:
+    """Gauss-Newton steps at a coarse level. Only what stands clear of its error is corrected."""
     scan = _some_views(scan)
     across = orbit_of(scan.geometry).across
     step = scan.geometry.column_step if across == 2 else scan.geometry.row_step
     magnification = np.linalg.norm(step, axis=1).mean() / pixel_size(scan.geometry)[across - 1]
-    least = np.array([LEAST_OFFSET * min(level.grid.spacing) * magnification, LEAST_TILT])
+    least = np.array([search.least_offset * magnification, LEAST_TILT])
     corrected = np.zeros(2)
     for _ in range(ROUNDS):
-        fit = _fit(prepare(level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend))
+        fit = _fit(prepare(search.level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend))
         measured = corrected + fit.values
-        corrected = np.where(np.abs(measured) > np.maximum(sure * fit.errors, least), measured, 0)
+        corrected = np.where(np.abs(measured) > np.maximum(search.sure * fit.errors, least), measured, 0)
         if not corrected.any() or (np.abs(fit.values) < least)[corrected != 0].all():
             break
     return Alignment(measured, fit.errors, corrected)

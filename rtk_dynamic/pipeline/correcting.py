@@ -15,7 +15,7 @@ from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.corrections.calibration import imager_from
 from rtk_dynamic.corrections.choice import Choice, chosen_effects
 from rtk_dynamic.corrections.correction import Correction
-from rtk_dynamic.corrections.estimate import RENEWAL, Anchor, Estimate, photon_fraction
+from rtk_dynamic.corrections.estimate import RENEWAL, Anchor, Estimate, effort_for
 from rtk_dynamic.corrections.fitting import tissue_equation, water_equations
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.backends import backend_named
@@ -35,12 +35,14 @@ class Corrector:
     def __init__(
         self, scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager, backend: Backend, fast: bool
     ) -> None:
-        photons = photon_fraction(scan.projections.size, fast) if "scatter" in effects else 0
-        self._correction = Correction(scan, beam, effects, imager, backend, photons)
+        effort = effort_for(scan.projections.size, effects, fast)
+        self._correction = Correction(scan, beam, effects, imager, backend, effort)
         self._saturated = beam.saturation is not None and beam.saturation > 0
         self.scan, self.effects = self._correction.uncorrected, effects
         self._warnings: tuple[str, ...] = ()
-        self.work = correction_work(self.scan, effects, photons)
+        self.work = correction_work(self.scan, effects, effort)
+        if fast:  # shading is corrected for the last level alone
+            self.work = self.work._replace(shading=0)
         self._first: Estimate
 
     def first(self, motion: Motion, progress: Progress, anchor: Anchor = tissue_equation) -> Scan:

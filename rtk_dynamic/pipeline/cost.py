@@ -10,7 +10,7 @@ from rtk_dynamic.core.memory import memory_limit
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.core.stopwatch import Stopwatch
 from rtk_dynamic.corrections.choice import OF_THE_BEAM
-from rtk_dynamic.corrections.estimate import FIRST, RENEWAL
+from rtk_dynamic.corrections.estimate import RENEWAL, Effort
 
 from .schedule import Level, Schedule
 
@@ -36,8 +36,8 @@ def level_work(level: Level, views: int) -> tuple[float, float]:
 
 def alignment_work(schedule: Schedule) -> float:
     """Of a panel that proves to be aligned."""
-    level = schedule.alignment
-    return ALIGNING_PASSES * pass_work(level.grid, min(len(schedule.scan), ALIGNING_VIEWS)) if level else 0
+    search, views = schedule.alignment, min(len(schedule.scan), ALIGNING_VIEWS)
+    return ALIGNING_PASSES * pass_work(search.level.grid, views) if search else 0
 
 
 def uncertainty_work(schedule: Schedule) -> float:
@@ -66,14 +66,14 @@ class CorrectionWork(NamedTuple):
         return self.renewal + self.shading * (len(schedule.levels) - 2) if len(schedule.levels) > 1 else 0
 
 
-def correction_work(scan: Scan, effects: tuple[str, ...], photons: float) -> CorrectionWork:
-    """Only a modelled beam is renewed. `photons` is the fraction that is followed."""
+def correction_work(scan: Scan, effects: tuple[str, ...], effort: Effort) -> CorrectionWork:
+    """Only a modelled beam is renewed."""
     converting = WORK_A_PIXEL * scan.projections.size
     if not set(effects) & set(OF_THE_BEAM):
         return CorrectionWork(converting)
     first, renewal = (
-        sum(WORK_A_PHOTON * each.photons * photons + WORK_A_FIT * each.fits for each in rounds)
-        for rounds in (FIRST, RENEWAL)
+        sum(WORK_A_PHOTON * each.photons * effort.photons + WORK_A_FIT * each.fits for each in rounds)
+        for rounds in (effort.first, RENEWAL)
     )
     return CorrectionWork(converting + first, converting + renewal, converting if "shading" in effects else 0)
 

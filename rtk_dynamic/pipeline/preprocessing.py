@@ -16,7 +16,7 @@ from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.corrections.defects import repaired
 
 from .extent import air_level, around, field_of_view, filling, hull, output_grid, reach_of_rays
-from .schedule import Level, Request, SolverFactory
+from .schedule import AlignmentSearch, Level, Request, SolverFactory
 
 # All are chosen, not tuned.
 FEWEST_VIEWS = 12
@@ -25,6 +25,9 @@ SHORTEST_KNOWN_ARC = 10  # degrees, if the motion is known
 WRONG_I0 = 0.05  # a line integral through air beyond which I0 is corrected
 COARSEST_VOXEL = 8.0  # mm: about half of a breath's reach, from which Gauss-Newton converges
 PATIENT_RADIUS = 100.0  # mm; a smaller field of view holds a sample, whose voxels shrink with it
+# These were chosen with the clinic cases and data_recipes/still_and_moving.py in view.
+ALIGNING_VOXEL, LEAST_OFFSET = 0.6, 0.06  # of the coarsest voxel; the fit's own bias reaches two thirds of the second
+SURE = 4  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,11 @@ class Preprocessed:
         return Level(
             grid, solver, **{"bins": bins, "blur": 0.6, "voxel_offset": voxel_offset, "support": self.support} | details
         )
+
+    def alignment(self, sure: float = SURE) -> AlignmentSearch:
+        """On finer voxels than the first level's, where the remains of scatter pass for an offset."""
+        spacing = np.clip(2 * pixel_size(self.scan.geometry).max(), ALIGNING_VOXEL * self.coarsest, self.coarsest)
+        return AlignmentSearch(self.coarse_level(float(spacing), None), LEAST_OFFSET * self.coarsest, sure)
 
     def final_level(self, solver: SolverFactory | None, **details: Any) -> Level:
         """The level whose voxels are the output's, continued over all the matter."""

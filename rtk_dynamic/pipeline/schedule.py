@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -121,15 +121,22 @@ class Level:
     makes: str = "volume"
 
 
+class AlignmentSearch(NamedTuple):
+    """What is fitted at this `level` is corrected beyond `sure` standard errors and `least_offset` mm at the axis."""
+
+    level: Level
+    least_offset: float
+    sure: float
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """The levels, coarse to fine, that lead from `motion` to a result on `grid`. `scan` may have been corrected.
 
     `static` are the levels of the reconstruction without motion: by default the first and the last. `findings` is the
     type that the levels' estimators fill. `uncertainty(stage, volume, motion, findings)` judges the motion that was
-    found, in the last level that sought it and for the final volume on that level's grid. With a level for
-    `alignment`, the panel's offset and tilt are fitted there first, and corrected if they exceed
-    `sure_alignment` standard errors.
+    found, in the last level that sought it and for the final volume on that level's grid. With an
+    `alignment`, the panel's offset and tilt are fitted first.
     """
 
     scan: Scan
@@ -139,8 +146,7 @@ class Schedule:
     warnings: Sequence[str] = ()
     static: Sequence[Level] | None = None
     findings: type[Findings] = Findings
-    alignment: Level | None = None
-    sure_alignment: float = 4
+    alignment: AlignmentSearch | None = None
     uncertainty: Callable[[Stage, Array, Motion, Any], Uncertainty] | None = None
 
     @property

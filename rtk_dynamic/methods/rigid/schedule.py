@@ -59,7 +59,7 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
     levels.append(prepared.final_level(final, passes=(2 * len(relaxations), 0)))
     if options.method and options.method != "sart":
         levels[-1] = with_solver(levels[-1], options.method, fast=request.fast)
-    alignment = prepared.coarse_level(prepared.coarsest, None) if options.align else None
+    alignment = prepared.alignment(SURE_ALIGNMENT) if options.align else None
     return Schedule(
         prepared.scan,
         prepared.grid,
@@ -68,7 +68,6 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
         prepared.warnings,
         findings=PoseFindings,
         alignment=alignment,
-        sure_alignment=SURE_ALIGNMENT,
     )
 
 

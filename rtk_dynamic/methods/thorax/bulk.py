@@ -24,7 +24,7 @@ from .anchors import inside_of, mobility_of
 
 SHIFT = "shift"  # the mode's name
 # All were chosen with the cases of docs/accuracy.md in view.
-VIEWS = 170  # at most
+VIEWS = 115  # at most
 STEADY = 0.2  # voxels; a smaller shift shows no course, and is taken as a steady drift
 PIECES = 10  # of the scan; a sudden shift takes one
 AS_GOOD = 0.07  # a course that explains this fraction less than the best has 1 / e of its weight

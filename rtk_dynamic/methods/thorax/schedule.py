@@ -21,8 +21,8 @@ from .options import TOTAL_VARIATION, ThoraxOptions
 from .search import Search, ThoraxFindings, uncertainty_of
 
 # All were tuned on the thorax and clinic cases of docs/accuracy.md.
-STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
-FAST = ((1, 3), (1, 5))
+STANDARD = ((1, 4), (0.75, 3), (0.625, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
+FAST = ((1, 3), (1, 4))
 STANDARD_MODES, FAST_MODES = 3, 2
 ELEMENT = 4  # of the coarsest voxels
 FIRST_RELAXATIONS = (1, 1, 1, 0.5)  # of the passes that start from nothing
@@ -61,8 +61,9 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
         levels,
         still(len(request.scan)),
         warnings,
+        static=[_static(levels[0]), _static(levels[-1])],
         findings=ThoraxFindings,
-        alignment=prepared.coarse_level(spacings[0], None) if options.align else None,
+        alignment=prepared.alignment() if options.align else None,
         uncertainty=partial(uncertainty_of, options, ELEMENT * prepared.coarsest),
     )
 
@@ -101,6 +102,16 @@ def _volume_levels(
     if options.method and options.method != "sart" and options.reference is None:
         levels[-1] = with_solver(levels[-1], options.method, fast=fast, smoothing=options.total_variation or 0.0)
     return levels
+
+
+def _static(level: Level) -> Level:
+    """The blur of breathing hides what further passes of SART would add, so the later half of them will do."""
+    solver = level.solver
+    if not (isinstance(solver, partial) and solver.func is SartSolver):
+        return level
+    relaxations = solver.keywords["relaxations"]
+    fewer = relaxations[len(relaxations) // 2 :]
+    return replace(level, solver=partial(solver, relaxations=fewer), passes=(2 * len(fewer), 0))
 
 
 def _solver(

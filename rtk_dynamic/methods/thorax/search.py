@@ -1,7 +1,7 @@
 """One level's search for breathing: which modes to try, and which of them to believe."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import TypedDict
 
 import numpy as np
@@ -36,6 +36,7 @@ from .seeding import strongest_pattern
 # All were tuned on the thorax cases of docs/accuracy.md, moving and still; the filters also on the clinic cases.
 PIXELS_WIDE, CYCLES_WIDE = 1.5, 0.6  # the filters of `Misfit`
 PIXELS_WIDE_IF_KNOWN = 3.0  # a given volume does not adapt to the projections, and is wrong in their finest detail
+FEWEST_FRAMES, FRAMES_A_BREATH = 300, 15  # that a step in time takes, if there are more
 FURTHER_MODE, EITHER_GAIN = 0.055, 0.02  # what keeps a further mode: the mean of its two gains, and the lesser
 
 
@@ -89,8 +90,9 @@ class ChestEstimator:
         if level == 0:
             signal = breathing_signal(misfit, volume, orbit.axis) if options.signal is None else options.signal
             motion = _first_modes(options, orbit.angles, standardised(signal))
+        residual = cache(partial(misfit.residual, volume, motion))
         if filtered and stage.weights is not None:
-            misfit = without_streaks(misfit, misfit.residual(volume, motion))
+            misfit = without_streaks(misfit, residual())
         prior = Regularisation()
         if not known_volume:
             prior = prior_for(motion, volume, stage.grid, search.coarsest)
@@ -98,13 +100,16 @@ class ChestEstimator:
                 breath = period(motion.amplitudes[:, 0])
                 misfit = replace(misfit, views_wide=min(CYCLES_WIDE * breath, len(motion) / 6))
 
+        if level > 0 and not search.last:  # the first level's verdict and the last level's amplitudes need every view
+            prior = replace(prior, frame_stride=_frame_stride(motion))
+
         # One more mode at each level, until one is refused.
         self._relaxed = sum(name in RELAXED for name in motion.names)
         none_refused = self._relaxed == level
         self._has_new_mode = level > 0 and none_refused and self._relaxed < (options.relaxed_modes or 0)
         if self._has_new_mode:
             coarse = covering(search.bases.control_grid.bounds, search.bases.element)
-            seed = strongest_pattern(misfit, volume, motion, coarse)
+            seed = strongest_pattern(misfit, volume, motion, residual(), coarse)
             motion = with_new_mode(motion, self._relaxed, RELAXED[self._relaxed], seed)
             self._relaxed += 1
 
@@ -183,6 +188,10 @@ def _misfit(stage: Stage, options: ThoraxOptions) -> Misfit:
     else:
         pixels_wide = PIXELS_WIDE_IF_KNOWN
     return Misfit(stage.projector, stage.projections, weights, views, pixels_wide, trust=trust_in(stage.weights))
+
+
+def _frame_stride(motion: Motion) -> int:
+    return max(int(min(len(motion) / FEWEST_FRAMES, period(motion.amplitudes[:, 0]) / FRAMES_A_BREATH)), 1)
 
 
 def _first_modes(options: ThoraxOptions, angles: Array, signal: Array) -> Motion:

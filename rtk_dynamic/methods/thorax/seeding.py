@@ -11,12 +11,12 @@ from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.time_functions import standardised
 
 
-def strongest_pattern(misfit: Misfit, volume: Array, motion: Motion, control_grid: Grid) -> Array:
+def strongest_pattern(misfit: Misfit, volume: Array, motion: Motion, residual: Array, control_grid: Grid) -> Array:
     """The first principal component, in time, of the moves on a coarse control grid that each view's residual asks for.
 
     It is standardised and holds nothing of the motion's own amplitudes. The misfit must hold all views.
     """
-    projector, weighed = misfit.projector, misfit.weigh(misfit.residual(volume, motion))
+    projector, weighed = misfit.projector, misfit.weigh(residual)
     probe = Motion(control_grid, np.zeros((1, 3, *control_grid.shape)), np.ones((len(motion), 1)))
     pulls = np.array([projector.gradient(volume, probe, view, weighed[view]) for view in misfit.views[:, None]])
     seen = gradient_energy(volume, projector.grid, control_grid)
