@@ -27,6 +27,7 @@ VIEWS = 90
 HIGH_PASS = 1.5  # pixels; see `Misfit`
 OUTLIER = 4  # times the mean squared residual, at which a ray counts half
 LEAST_TILT = np.radians(0.25)  # the fit's own bias reaches two thirds of it
+MARGIN = 2  # standard errors by which an error must exceed the least
 ROUNDS = 4
 
 
@@ -70,7 +71,8 @@ def alignment_of(scan: Scan, search: AlignmentSearch, backend: Backend) -> Align
     for _ in range(ROUNDS):
         fit = _fit(prepare(search.level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend))
         measured = corrected + fit.values
-        corrected = np.where(np.abs(measured) > np.maximum(search.sure * fit.errors, least), measured, 0)
+        clear = np.abs(measured) > np.maximum(search.sure * fit.errors, least + MARGIN * fit.errors)
+        corrected = np.where(clear, measured, 0)
         if not corrected.any() or (np.abs(fit.values) < least)[corrected != 0].all():
             break
     return Alignment(measured, fit.errors, corrected)

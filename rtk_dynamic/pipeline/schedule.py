@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry, select
-from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.grid import Grid, resample
+from rtk_dynamic.core.pyramid import binned_geometry, binned_projections, binned_weights
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.uncertainty import Uncertainty
@@ -52,6 +54,22 @@ class Stage:
         projector = self.backend(select(self.geometry, views), self.grid, self.voxel_offset, self.support)
         weights = None if self.weights is None else self.weights[views]
         return replace(self, projector=projector, projections=self.projections[views], weights=weights)
+
+    def halved(self) -> "Stage":
+        """With voxels and pixels twice as large, and as blurred for their size."""
+        fine, bins = self.grid, (min(self.geometry.shape[0], 2), min(self.geometry.shape[1], 2))
+        factors, offset = np.minimum(fine.size, 2), np.multiply(self.voxel_offset, fine.spacing)
+        # Each coarse sample fills the place of its fine ones.
+        origin = fine.origin + (factors - 1) * (np.divide(fine.spacing, 2) - offset)
+        grid, blur = Grid(np.ceil(fine.size / factors), factors * fine.spacing, origin), self.blur * np.sqrt(3) / 2
+        support = None if self.support is None else resample(self.support.astype(np.float32), fine, grid) > 0
+        return replace(
+            self,
+            projector=self.backend(binned_geometry(self.geometry, bins), grid, self.voxel_offset, support),
+            projections=binned_projections(self.projections, bins, blur),
+            support=support,
+            weights=None if self.weights is None else binned_weights(self.weights, bins, blur),
+        )
 
     @property
     def geometry(self) -> Geometry:

@@ -24,22 +24,22 @@ from .anchors import inside_of, mobility_of
 
 SHIFT = "shift"  # the mode's name
 # All were chosen with the cases of docs/accuracy.md in view.
-VIEWS = 115  # at most
 STEADY = 0.2  # voxels; a smaller shift shows no course, and is taken as a steady drift
 PIECES = 10  # of the scan; a sudden shift takes one
 AS_GOOD = 0.07  # a course that explains this fraction less than the best has 1 / e of its weight
 
 
 class Threshold(NamedTuple):
-    """What one component of a drift must exceed: so many standard errors, and so many voxels."""
+    """One component of a drift must exceed so many standard `errors` and `voxels`, in at most so many `views`."""
 
     errors: float
     voxels: float
+    views: int
 
 
 # A large shift is sought at once, since it blurs all that follows, and a small drift at the end. Without breathing
 # nothing else says that the patient moved, and a sagging gantry can pass for a drift of a quarter of a voxel.
-LARGE, SMALL, ALONE = Threshold(5, 0.15), Threshold(3, 0), Threshold(5, 0.3)
+LARGE, SMALL, ALONE = Threshold(5, 0.15, 170), Threshold(3, 0, 340), Threshold(5, 0.3, 170)
 
 
 def with_bulk_shift(stage: Stage, misfit: Misfit, volume: Array, motion: Motion, least: Threshold) -> Motion:
@@ -49,14 +49,14 @@ def with_bulk_shift(stage: Stage, misfit: Misfit, volume: Array, motion: Motion,
     inside = inside_of(on_nodes, grid, axis)
     if not inside.any():
         return motion
-    views, course = _Views(stage, misfit, volume, motion, inside), np.linspace(0, 1, frames)
+    views, course = _Views(stage, misfit, volume, motion, inside, least.views), np.linspace(0, 1, frames)
     fit = views.vector_for(course)
     if not (np.abs(fit.values) > np.maximum(least.errors * fit.errors, least.voxels * voxel)).any():
         return motion
-    vector = _credible(fit)
+    vector = _credible(fit, least)
     if np.linalg.norm(vector) > STEADY * voxel:
         course = views.course_for(vector)
-        vector = _credible(views.vector_for(course))
+        vector = _credible(views.vector_for(course), least)
     mode = np.multiply.outer(course.std() * vector, mobility_of(on_nodes, grid, axis))
     return replace(
         motion,
@@ -66,17 +66,17 @@ def with_bulk_shift(stage: Stage, misfit: Misfit, volume: Array, motion: Motion,
     )
 
 
-def _credible(fit: Fit) -> Array:
-    """Components that are within a few errors of 0 shrink towards it."""
-    return fit.values**3 / (fit.values**2 + (2 * fit.errors) ** 2 + 1e-30)
+def _credible(fit: Fit, least: Threshold) -> Array:
+    """Components that are well below the threshold shrink towards 0."""
+    return fit.values**3 / (fit.values**2 + ((least.errors - 1) / 2 * fit.errors) ** 2 + 1e-30)
 
 
 class _Views:
     """Some of the views, and what is left in them once the volume and each view's depth of breath have adapted."""
 
-    def __init__(self, stage: Stage, misfit: Misfit, volume: Array, motion: Motion, inside: Array) -> None:
+    def __init__(self, stage: Stage, misfit: Misfit, volume: Array, motion: Motion, inside: Array, most: int) -> None:
         self._frames = len(motion)
-        self._views = views = np.arange(0, len(motion), -(-len(motion) // VIEWS))
+        self._views = views = np.arange(0, len(motion), -(-len(motion) // most))
         stage, self._motion = stage.in_views(views), replace(motion, amplitudes=motion.amplitudes[views])
         trust = None if misfit.trust is None else misfit.trust[views]
         self._misfit = Misfit(

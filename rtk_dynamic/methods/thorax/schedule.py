@@ -21,7 +21,7 @@ from .options import TOTAL_VARIATION, ThoraxOptions
 from .search import Search, ThoraxFindings, uncertainty_of
 
 # All were tuned on the thorax and clinic cases of docs/accuracy.md.
-STANDARD = ((1, 4), (0.75, 3), (0.625, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
+STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
 FAST = ((1, 3), (1, 4))
 STANDARD_MODES, FAST_MODES = 3, 2
 ELEMENT = 4  # of the coarsest voxels

@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.grid import covering
+from rtk_dynamic.core.grid import covering, resample
 from rtk_dynamic.core.orbit import Orbit, orbit_of
 from rtk_dynamic.estimation.evidence import Gain, gain_over, variances, with_modes, with_new_mode
 from rtk_dynamic.estimation.misfit import Misfit, trust_in, without_streaks
@@ -142,9 +142,23 @@ class ChestEstimator:
             tried = {motion.names[newest]: FurtherMode(**_stored(own), kept=kept)}
             findings = replace(findings, further_modes=(findings.further_modes or {}) | tried)
             motion = motion if kept else fewer
-        if options.shifts and SHIFT not in motion.names and (search.number == 0 or search.last):
-            motion = with_bulk_shift(self._stage, self._misfit, volume, motion, SMALL if search.last else LARGE)
+        if options.shifts and SHIFT not in motion.names:
+            motion = self._with_shift(volume, motion)
         return (unfolded(motion), findings.with_verdict(verdict)) if search.last else (motion, findings)
+
+    def _with_shift(self, volume: Array, motion: Motion) -> Motion:
+        """A large shift at the first level, and a small drift at the last unless that is as coarse as the first."""
+        search, stage = self._search, self._stage
+        if search.number == 0:
+            return with_bulk_shift(stage, self._misfit, volume, motion, LARGE)
+        if not search.last or min(stage.grid.spacing) > 0.6 * search.coarsest:
+            return motion
+        coarse = stage.halved()  # a finer volume has taken up more of the drift
+        misfit = _misfit(coarse, search.options)
+        volume = resample(volume, stage.grid, coarse.grid)
+        if misfit.pixels_wide and coarse.weights is not None:
+            misfit = without_streaks(misfit, misfit.residual(volume, motion))
+        return with_bulk_shift(coarse, misfit, volume, motion, SMALL)
 
     def _without_breathing(
         self, motion: Motion, findings: ThoraxFindings, verdict: Verdict
