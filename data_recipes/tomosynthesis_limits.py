@@ -6,6 +6,7 @@ Words choose the rows whose names hold one of them.
 """
 
 import argparse
+import re
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def measure(name: str) -> str:
     )
     residual, warnings = result.metrics["residual_rms"], result.metrics["warnings"]
     cells = name, f"{before:.2f}", f"{after:.3f}", f"{residual['before']:.4f}", f"{residual['after']:.4f}"
-    return f"| {' | '.join(cells)} | {'; '.join(each.split(':')[0] for each in warnings)} |"
+    return f"| {' | '.join(cells)} | {'; '.join(re.split('[:,.]', each)[0] for each in warnings)} |"
 
 
 def main() -> None:

@@ -23,7 +23,6 @@ from .loop import prepare
 from .schedule import AlignmentSearch, Stage
 
 # All were chosen with the first 14 seeds of data_recipes/still_and_moving.py in view.
-VIEWS = 90
 HIGH_PASS = 1.5  # pixels; see `Misfit`
 OUTLIER = 4  # times the mean squared residual, at which a ray counts half
 LEAST_TILT = np.radians(0.25)  # the fit's own bias reaches two thirds of it
@@ -62,7 +61,7 @@ class Alignment(NamedTuple):
 
 def alignment_of(scan: Scan, search: AlignmentSearch, backend: Backend) -> Alignment:
     """Gauss-Newton steps at a coarse level. Only what stands clear of its error is corrected."""
-    scan = _some_views(scan)
+    scan = _some_views(scan, search.views)
     across = orbit_of(scan.geometry).across
     step = scan.geometry.column_step if across == 2 else scan.geometry.row_step
     magnification = np.linalg.norm(step, axis=1).mean() / pixel_size(scan.geometry)[across - 1]
@@ -93,7 +92,7 @@ def _fit(stage: Stage) -> Fit:
     return fitted(misfit, effects - effects.mean(1, keepdims=True), residual - residual.mean(0))
 
 
-def _some_views(scan: Scan) -> Scan:
-    views = np.linspace(0, len(scan) - 1, min(len(scan), VIEWS)).round().astype(int)
+def _some_views(scan: Scan, most: int) -> Scan:
+    views = np.linspace(0, len(scan) - 1, min(len(scan), most)).round().astype(int)
     weights = None if scan.weights is None else scan.weights[views]
     return Scan(scan.projections[views], select(scan.geometry, views), weights=weights)

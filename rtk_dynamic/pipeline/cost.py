@@ -12,12 +12,14 @@ from rtk_dynamic.core.stopwatch import Stopwatch
 from rtk_dynamic.corrections.choice import OF_THE_BEAM
 from rtk_dynamic.corrections.estimate import RENEWAL, Effort
 
-from .schedule import Level, Schedule
+from .schedule import STILL, Level, Schedule
 
-# Rough figures from timed runs; they decide only the progress bar and what `info` predicts.
-WORK_TO_START, WORK_A_VOXEL = 1.5e9, 100
-WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_FIT = 40, 800, 2e9
-ALIGNING_VIEWS, ALIGNING_PASSES, UNCERTAINTY_PASSES = 90, 21, 4
+# Work is counted in voxels × views of a projection with motion. The figures come from the timings of the cases in
+# docs/speed.md, and decide only the progress bar and what `info` predicts.
+WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_ROUND, WORK_A_FIT = 80, 4300, 1e9, 3e9  # of the corrections
+WORK_TO_START, WORK_TO_READ, WORK_TO_WRITE = 2e9, 40, 200  # once, for a pixel, and for a voxel
+ALIGNING_PASSES, UNCERTAINTY_PASSES = 21, 4
+
 PREPARING = "preparing"  # the stage of the checks and the support
 VOLUMES_AT_ONCE = 8
 PROGRAM_BYTES = 2**29  # the libraries, and the motion
@@ -36,8 +38,8 @@ def level_work(level: Level, views: int) -> tuple[float, float]:
 
 def alignment_work(schedule: Schedule) -> float:
     """Of a panel that proves to be aligned."""
-    search, views = schedule.alignment, min(len(schedule.scan), ALIGNING_VIEWS)
-    return ALIGNING_PASSES * pass_work(search.level.grid, views) if search else 0
+    search = schedule.alignment
+    return ALIGNING_PASSES * pass_work(search.level.grid, min(len(schedule.scan), search.views)) if search else 0
 
 
 def uncertainty_work(schedule: Schedule) -> float:
@@ -46,13 +48,14 @@ def uncertainty_work(schedule: Schedule) -> float:
 
 def total_work(schedule: Schedule) -> float:
     views = len(schedule.scan)
-    measuring = 2 * pass_work(schedule.levels[-1].grid, views) + alignment_work(schedule) + uncertainty_work(schedule)
+    measuring = (1 + STILL) * pass_work(schedule.levels[-1].grid, views)
+    measuring += alignment_work(schedule) + uncertainty_work(schedule)
     return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
 
 
 def file_work(schedule: Schedule) -> float:
     """Of a command: loading the program, reading the scan, and writing the result and its report."""
-    return WORK_TO_START + WORK_A_PIXEL * schedule.scan.projections.size + WORK_A_VOXEL * schedule.grid.count
+    return WORK_TO_START + WORK_TO_READ * schedule.scan.projections.size + WORK_TO_WRITE * schedule.grid.count
 
 
 class CorrectionWork(NamedTuple):
@@ -72,7 +75,7 @@ def correction_work(scan: Scan, effects: tuple[str, ...], effort: Effort) -> Cor
     if not set(effects) & set(OF_THE_BEAM):
         return CorrectionWork(converting)
     first, renewal = (
-        sum(WORK_A_PHOTON * each.photons * effort.photons + WORK_A_FIT * each.fits for each in rounds)
+        sum(WORK_A_PHOTON * each.photons * effort.photons + WORK_A_ROUND + WORK_A_FIT * each.fits for each in rounds)
         for rounds in (effort.first, RENEWAL)
     )
     return CorrectionWork(converting + first, converting + renewal, converting if "shading" in effects else 0)

@@ -20,7 +20,7 @@ from .cost import Progress, pass_work, uncertainty_work
 from .loop import prepare, run_levels
 from .residuals import in_batches
 from .result import Result
-from .schedule import Schedule, Stage
+from .schedule import STILL, Schedule, Stage
 from .upright import orientation_warnings
 
 WORSE = 1.05  # times the static residual; chosen, to allow for the blur of interpolating a moved volume
@@ -46,8 +46,9 @@ def run_schedule(
         static = run_levels(scan, backend, schedule.static_levels, still(len(scan)), progress)
     progress.stopwatch.begin("residuals")
     stage, states = prepare(schedule.levels[-1], scan, backend), {"before": static, "after": moving}
+    work = pass_work(stage.grid, len(scan))
     by_frame = {
-        when: _residual_by_frame(stage, state, progress.part(pass_work(stage.grid, len(scan)), "residuals"))
+        when: _residual_by_frame(stage, state, progress.part(work if when == "after" else STILL * work, "residuals"))
         for when, state in states.items()
     }
     volumes = {when: _on_output_grid(state.volume, state.grid, grid) for when, state in states.items()}

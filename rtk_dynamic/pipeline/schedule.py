@@ -18,6 +18,8 @@ from rtk_dynamic.projectors.interface import Backend, Projector
 
 from .findings import Findings
 
+STILL = 0.4  # the work of a projection without motion, over that of one with it; measured
+
 Found = TypeVar("Found", bound=Findings)
 
 
@@ -145,6 +147,7 @@ class AlignmentSearch(NamedTuple):
     level: Level
     least_offset: float
     sure: float
+    views: int = 90  # at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,4 +178,7 @@ class Schedule:
     def static_levels(self) -> list[Level]:
         first = self.levels[:1] if len(self.levels) > 1 else []
         chosen = self.static or [*first, self.levels[-1]]
-        return [replace(level, estimator=None, iterations=0, makes="static volume") for level in chosen]
+        return [
+            replace(level, estimator=None, iterations=0, passes=(STILL * level.passes[0], 0), makes="static volume")
+            for level in chosen
+        ]

@@ -27,7 +27,7 @@ def work_a_second(backend: Backend) -> float:
     geometry = Geometry.circular(views * 360 / VIEWS, sid=1000, sdd=1500, shape=(72, 96), pixel_spacing=6)
     control_grid = Grid(2, 256)
     swelling = 0.02 * np.moveaxis(control_grid.points(), -1, 0)
-    motion, volume = Motion(control_grid, [swelling], np.sin(views)[:, None]), np.ones(grid.shape, np.float32)
+    motion, volume = Motion(control_grid, swelling[None], np.sin(views)[:, None]), np.ones(grid.shape, np.float32)
     projector, seconds = backend(geometry, grid), []
     with using_threads(1):
         for _ in range(TRIALS):

@@ -27,7 +27,7 @@ from .verdict import Verdict, verdict_on
 TITLE = "rtk-dynamic report"
 NOTICE = "This is research software, not a medical device. Do not base diagnosis or treatment on it."
 TABLES = {"scan": "Scan", "settings": "Settings", "versions": "Versions"}
-SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "corrections", *TABLES)
+SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "corrections", "timings", *TABLES)
 PRIVATE = ("acquired", "planning_ct")  # facts of a scan by which its patient could be found
 
 

@@ -40,6 +40,8 @@ def test_the_folder_holds_the_documented_files_and_nothing_else(finished):
     assert {path.name for path in finished.parent.rglob("*")} == names | {"result", "uncertainty.npz"}
     metrics = json.loads((finished / "metrics.json").read_text())
     assert {"format_version", "residual_rms", "gradient_norm", "settings", "versions"} <= set(metrics)
+    stages = list(metrics["timings"])
+    assert (stages[0], stages[-2:]) == ("reading", ["writing", "report"])
     result = read_result(finished)
     assert (result.frame_of_reference, len(result.motion), result.grid.spacing) == ("lps", 64, (16, 16, 16))
 

@@ -1,6 +1,8 @@
 """The result folder. docs/results.md describes its files."""
 
 import json
+import operator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.orientation import SCANNER_AXES, rtk_to_lps
+from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.io.atomic import check_output, whole_file, whole_folder
 from rtk_dynamic.io.images.files import read_image, write_image
 from rtk_dynamic.io.privacy import PathLike, file_error, naming
@@ -42,11 +45,14 @@ def write_result(result: Result, folder: PathLike, *, overwrite: bool = False) -
     folder = Path(folder)
     check_destination(folder, overwrite)
     with whole_folder(folder, True) as draft:
-        write_image(draft / VOLUME, result.volume, result.grid)
-        write_image(draft / STATIC, result.static, result.grid)
-        write_motion(draft / MOTION, StoredMotion(result.motion, result.frame_of_reference, result.times))
+        writers = [
+            partial(write_motion, draft / MOTION, StoredMotion(result.motion, result.frame_of_reference, result.times)),
+            partial(write_image, draft / VOLUME, result.volume, result.grid),
+            partial(write_image, draft / STATIC, result.static, result.grid),
+        ]
         if result.uncertainty is not None:
-            write_uncertainty(draft / UNCERTAINTY, result.uncertainty)
+            writers.append(partial(write_uncertainty, draft / UNCERTAINTY, result.uncertainty))
+        in_parallel(operator.call, writers)  # compressing takes longer than the disk
         write_amplitudes(draft / AMPLITUDES, result.motion, result.times)
         write_metrics(result, draft)
 

@@ -81,7 +81,7 @@ def _motion_level(
         patience=2,
         stall=0.0,
         blur=BLUR if options.reference is None else BLUR_IF_KNOWN,
-        passes=(2 * len(relaxations), 6),
+        passes=(2 * len(relaxations), 12),
     )
 
 

@@ -22,10 +22,13 @@ from rtk_dynamic import (
 )
 from rtk_dynamic.cli.main import main
 from rtk_dynamic.core.geometry import select, transformed
+from rtk_dynamic.methods import methods
 from rtk_dynamic.methods.thorax.lungs import segment_lungs
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax
 from rtk_dynamic.pipeline.loop import stalled
+from rtk_dynamic.pipeline.schedule import Request
+from rtk_dynamic.projectors.backends import backend_named
 
 
 def test_volume_motion_and_signal_come_from_the_projections_alone():
@@ -190,3 +193,10 @@ def test_a_grid_beyond_the_memory_leaves_nothing_behind(tmp_path, capsys):
     command = [tmp_path / "scan/projections.mha", "--geometry", tmp_path / "scan/geometry.xml", "-o", tmp_path / "out"]
     assert "GiB of memory" in refusal(capsys, main(["reconstruct", *map(str, command), "--spacing", "0.01"]))
     assert [path.name for path in tmp_path.iterdir()] == ["scan"]
+
+
+@pytest.mark.parametrize("modes", [5, 6])
+def test_each_mode_that_is_asked_for_gets_a_level(modes):
+    request = Request(chest()[0], backend_named("fused"), 8, None, None, False)
+    levels = methods()["thorax"].schedule(request, {"relaxed_modes": modes}).levels
+    assert sum(level.estimator is not None for level in levels) == modes
