@@ -14,6 +14,7 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import central_rays
 from rtk_dynamic.core.grid import Grid, covering, resample
 from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.motion.time_functions import period
 from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
@@ -26,6 +27,8 @@ NEARBY = 0.4  # of an element: the Gaussian within which the data and the motion
 CLEAR_CONTRAST = 0.3  # soft tissues an element: about the median in a chest
 BLIND = 1.5  # the error where nothing is seen, beyond that where all is
 LEAST_FRACTION = 0.1  # of the motion, however well it fits
+AT_HALF, GROWTH = 0.54, 0.3  # the fraction if half of the mismatch is left, and its power of the odds
+ENOUGH_BREATHS, ENOUGH_VOXELS = 12, 8  # in the scan, and in an element
 UNMODELLED = 0.3  # of the modes' own error
 UNNOTICED = 0.0025  # of an element: motion that can always be missed
 ALONG_RAYS = 1.5  # times the unmodelled motion across them
@@ -39,6 +42,7 @@ class Evidence:
     Attributes:
         control_grid: Nodes in the reference state.
         element: The length in mm over which the motion is smooth.
+        voxel: The side in mm of the voxels on which it was sought.
         body: [z, y, x], from 0 in air to 1 in and between tissue.
         contrast: The local root mean square of ∂f/∂x, ∂f/∂y and ∂f/∂z, in soft tissues per element, [xyz, z, y, x].
         coverage: The weight of the rays through a node, [z, y, x]; 1 in the middle of the field of view.
@@ -50,6 +54,7 @@ class Evidence:
 
     control_grid: Grid
     element: float
+    voxel: float
     body: Array
     contrast: Array
     coverage: Array
@@ -87,6 +92,7 @@ def evidence_for(misfit: Misfit, volume: Array, motion: Motion, element: float) 
     return Evidence(
         control_grid,
         element,
+        min(grid.spacing),
         body,
         contrast,
         coverage=np.clip(rays / max(usual_rays, 1e-12), 0, 1),
@@ -98,14 +104,9 @@ def evidence_for(misfit: Misfit, volume: Array, motion: Motion, element: float) 
 
 
 def uncertainty_from(evidence: Evidence, motion: Motion, gain: float) -> Uncertainty:
-    """`gain` is the fraction of the mismatch in the validation views that the motion explains.
-
-    A mismatch grows with the square of a displacement. So if all that is left were motion, that would be
-    √((1 − gain) / gain) times as large as the motion that was found; it is shared among three axes.
-    """
+    """`gain` is the fraction of the mismatch in the validation views that the motion explains."""
     grid, element = evidence.control_grid, evidence.element
-    gain = float(np.clip(gain, 0.1, 1))
-    fraction = np.hypot(LEAST_FRACTION, np.sqrt((1 - gain) / gain)) / np.sqrt(3)
+    fraction = relative_error(evidence, motion, gain) / np.sqrt(3)  # it is shared among three axes
 
     across_rays = np.mean(1 - evidence.rays**2, 0)[:, None, None, None]
     information = across_rays * (evidence.coverage * evidence.contrast / CLEAR_CONTRAST) ** 2
@@ -123,6 +124,20 @@ def uncertainty_from(evidence: Evidence, motion: Motion, gain: float) -> Uncerta
     return Uncertainty(
         grid, fraction * growth * sizes, CORRELATED * evidence.amplitude_noise, unmodelled, frame_factors
     )
+
+
+def relative_error(evidence: Evidence, motion: Motion, gain: float) -> float:
+    """The error over the motion, where the scan shows it well.
+
+    If all the mismatch that is left were motion, that would be √((1 − gain) / gain). Much of it is noise and the
+    volume's own error, so it grows more slowly. Neither few breaths nor coarse voxels show in the mismatch.
+    """
+    gain = float(np.clip(gain, 0.1, 1))
+    from_mismatch = max(AT_HALF * ((1 - gain) / gain) ** GROWTH, LEAST_FRACTION)
+    breaths = len(motion) / max(period(motion.amplitudes[:, 0]), 1) if len(motion.modes) else ENOUGH_BREATHS
+    few = ENOUGH_BREATHS / np.clip(breaths, 2, ENOUGH_BREATHS)
+    coarse = max(ENOUGH_VOXELS * evidence.voxel / evidence.element, 1)
+    return float(from_mismatch * np.sqrt(few * coarse))
 
 
 def _amplitude_noise(misfit: Misfit, volume: Array, motion: Motion, residual: Array) -> Array:
