@@ -137,7 +137,7 @@ def relative_error(evidence: Evidence, motion: Motion, gain: float) -> float:
     breaths = len(motion) / max(period(motion.amplitudes[:, 0]), 1) if len(motion.modes) else ENOUGH_BREATHS
     few = ENOUGH_BREATHS / np.clip(breaths, 2, ENOUGH_BREATHS)
     coarse = max(ENOUGH_VOXELS * evidence.voxel / evidence.element, 1)
-    return float(from_mismatch * np.sqrt(few * coarse))
+    return float(from_mismatch * few**0.5 * coarse**0.25)
 
 
 def _amplitude_noise(misfit: Misfit, volume: Array, motion: Motion, residual: Array) -> Array:

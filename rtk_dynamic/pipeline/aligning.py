@@ -28,6 +28,9 @@ OUTLIER = 4  # times the mean squared residual, at which a ray counts half
 LEAST_TILT = np.radians(0.25)  # the fit's own bias reaches two thirds of it
 MARGIN = 2  # standard errors by which an error must exceed the least
 ROUNDS = 4
+# A patient who shifts once passes for an offset too, but for one that is at most 2.1 times its own variation over the
+# turn: that is the mean of |sin θ| over the RMS of its second harmonic.
+STEADY = 3
 
 
 class Alignment(NamedTuple):
@@ -68,16 +71,19 @@ def alignment_of(scan: Scan, search: AlignmentSearch, backend: Backend) -> Align
     least = np.array([search.least_offset * magnification, LEAST_TILT])
     corrected = np.zeros(2)
     for _ in range(ROUNDS):
-        fit = _fit(prepare(search.level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend))
+        fit, variations = _fit(
+            prepare(search.level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend)
+        )
         measured = corrected + fit.values
         clear = np.abs(measured) > np.maximum(search.sure * fit.errors, least + MARGIN * fit.errors)
-        corrected = np.where(clear, measured, 0)
+        corrected = np.where(clear & (np.abs(measured) > STEADY * variations), measured, 0)
         if not corrected.any() or (np.abs(fit.values) < least)[corrected != 0].all():
             break
     return Alignment(measured, fit.errors, corrected)
 
 
-def _fit(stage: Stage) -> Fit:
+def _fit(stage: Stage) -> tuple[Fit, Array]:
+    """The offset and the tilt, and by how much each varies over the turn."""
     geometry, orbit, views = stage.geometry, orbit_of(stage.geometry), np.arange(len(stage.geometry))
     sart = Sart(stage.projector, stage.backend, support=stage.support, weights=stage.weights)
     unexplained = partial(unexplained_by_volume, sart, motion=still(len(views)))
@@ -89,7 +95,17 @@ def _fit(stage: Stage) -> Fit:
     trust = 1 / np.sqrt(1 + squares / (OUTLIER * squares.mean() + 1e-30))
     misfit = replace(misfit, trust=trust if misfit.trust is None else trust * misfit.trust)
     # What stands still on the panel is more likely the flood field's or the bow tie's.
-    return fitted(misfit, effects - effects.mean(1, keepdims=True), residual - residual.mean(0))
+    effects, residual = effects - effects.mean(1, keepdims=True), residual - residual.mean(0)
+    fit = fitted(misfit, effects, residual)
+    left = residual - np.tensordot(fit.values.astype(np.float32), effects, 1)
+    return fit, np.array([_variation(misfit, effect, left, orbit.angles) for effect in effects])
+
+
+def _variation(misfit: Misfit, effect: Array, residual: Array, angles: Array) -> float:
+    """The RMS of an error that has this effect and two cycles a turn. With one cycle, opposite views would agree."""
+    waves = np.array([np.cos(2 * angles), np.sin(2 * angles)], np.float32)[..., None, None] * effect
+    varying = np.tensordot(fitted(misfit, waves, residual).values.astype(np.float32), waves, 1)
+    return (misfit.variance(varying) / misfit.variance(effect)) ** 0.5
 
 
 def _some_views(scan: Scan, most: int) -> Scan:

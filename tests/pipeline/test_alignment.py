@@ -7,6 +7,7 @@ import pytest
 from small_chest import QUICK
 
 from rtk_dynamic import Geometry, reconstruct, rms
+from rtk_dynamic.core.geometry import transformed
 from rtk_dynamic.core.panel_alignment import realigned
 from rtk_dynamic.phantoms.thorax import Thorax
 
@@ -47,3 +48,11 @@ def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
     unaligned = reconstruct(wrong, preset=preset, align=False, **SETTINGS)
     assert "alignment" not in unaligned.metrics
     assert rms(result.static - right.static) < 0.2 * rms(unaligned.static - right.static)
+
+
+def test_a_patient_who_shifts_sideways_is_no_offset():
+    shifts = np.outer(np.arange(90) >= 45, [0, 0, 5])
+    scan = replace(THORAX.scan(transformed(turn(), np.eye(3), shifts)), geometry=turn())
+    offset = reconstruct(scan, **SETTINGS).metrics["alignment"]["offset_mm"]
+    assert abs(offset["measured"]) > max(4 * offset["errors"], 2), "or nothing would have tempted the fit"
+    assert offset["corrected"] == 0
