@@ -25,12 +25,11 @@ from .schedule import AlignmentSearch, Stage
 # All were chosen with the first 14 seeds of data_recipes/still_and_moving.py in view.
 HIGH_PASS = 1.5  # pixels; see `Misfit`
 OUTLIER = 4  # times the mean squared residual, at which a ray counts half
-LEAST_TILT = np.radians(0.25)  # the fit's own bias reaches two thirds of it
+LEAST_TILT = np.radians(0.35)  # the fit's own bias reaches two thirds of it
 MARGIN = 2  # standard errors by which an error must exceed the least
 ROUNDS = 4
-# A patient who shifts once passes for an offset too, but for one that is at most 2.1 times its own variation over the
-# turn: that is the mean of |sin θ| over the RMS of its second harmonic.
-STEADY = 3
+# A patient who shifts once passes for an offset too, but for one of 2 to 4.5 times its own variation over the turn.
+STEADY = 5
 
 
 class Alignment(NamedTuple):
@@ -70,13 +69,14 @@ def alignment_of(scan: Scan, search: AlignmentSearch, backend: Backend) -> Align
     magnification = np.linalg.norm(step, axis=1).mean() / pixel_size(scan.geometry)[across - 1]
     least = np.array([search.least_offset * magnification, LEAST_TILT])
     corrected = np.zeros(2)
+    steadiest = np.full(2, np.inf)
     for _ in range(ROUNDS):
         fit, variations = _fit(
             prepare(search.level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend)
         )
-        measured = corrected + fit.values
+        measured, steadiest = corrected + fit.values, np.minimum(steadiest, variations)
         clear = np.abs(measured) > np.maximum(search.sure * fit.errors, least + MARGIN * fit.errors)
-        corrected = np.where(clear & (np.abs(measured) > STEADY * variations), measured, 0)
+        corrected = np.where(clear & (np.abs(measured) > STEADY * steadiest), measured, 0)
         if not corrected.any() or (np.abs(fit.values) < least)[corrected != 0].all():
             break
     return Alignment(measured, fit.errors, corrected)
