@@ -40,8 +40,10 @@ def summary(still: list[Outcome], moving: list[Outcome]) -> None:
     for name, outcomes in (("still", still), ("moving", moving)):
         print(f"{name}: {dict(Counter(each.verdict for each in outcomes))}")
     print("still, but moves without a warning:", sum(e.figure > INVENTED and e.verdict == "found" for e in still))
+    print("still, but moves with one:", sum(e.figure > INVENTED and e.verdict == "doubtful" for e in still))
     left = np.array([each.figure for each in moving])
     print(f"followed: {np.sum(left < FOLLOWED)}; error left: median {np.median(left):.2f}, worst {left.max():.2f}")
+    print("better than no correction:", np.sum(left < 1))
     for name in ("offset", "tilt"):
         true, corrected = np.array([getattr(each, name) for each in still + moving]).T
         wrong, changed = true != 0, corrected != 0
@@ -54,7 +56,7 @@ def summary(still: list[Outcome], moving: list[Outcome]) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000, help="the defaults were chosen with seeds below 100 in view")
+    parser.add_argument("--first", type=int, default=2000, help="the defaults were chosen with lower seeds in view")
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--processes", type=int)
     options = parser.parse_args()

@@ -113,6 +113,8 @@ def reconstruct(
         result = run_schedule(schedule, corrector, projectors, meter, resume, on_checkpoint)
     if alignment:
         result.metrics["alignment"] = alignment.to_record()
+        if result.metrics["verdict"]["motion"] != "found":
+            result.metrics["warnings"] += alignment.suspicions()
     grid = result.grid
     used = {
         "preset": chosen_method(preset, options).name,

@@ -27,6 +27,7 @@ HIGH_PASS = 1.5  # pixels; see `Misfit`
 OUTLIER = 4  # times the mean squared residual, at which a ray counts half
 LEAST_TILT = np.radians(0.35)  # the fit's own bias reaches two thirds of it
 MARGIN = 2  # standard errors by which an error must exceed the least
+SUSPECT, LEAST_SUSPECT = 2.5, 0.7  # standard errors and mm, beyond which an offset is named if not corrected
 ROUNDS = 4
 # A patient who shifts once passes for an offset too, but for one of 2 to 4.5 times its own variation over the turn.
 STEADY = 5
@@ -58,6 +59,16 @@ class Alignment(NamedTuple):
         return [
             f"The views disagree with the geometry: the panel's {' and its '.join(errors)}. That was added to it; "
             "have the scanner's calibration checked."
+        ]
+
+    def suspicions(self) -> list[str]:
+        """For a scan whose views disagree for no clear reason."""
+        offset, error = self.measured[0], self.errors[0]
+        if self.corrected[0] or abs(offset) < max(SUSPECT * error, LEAST_SUSPECT):
+            return []
+        return [
+            f"The panel's offset may be wrong by {offset:+.1f} ± {error:.1f} mm, or the patient shifted sideways. "
+            "That is too unsure to be corrected; have the scanner's calibration checked."
         ]
 
 

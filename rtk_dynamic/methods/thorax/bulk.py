@@ -38,8 +38,8 @@ class Threshold(NamedTuple):
 
 
 # A large shift is sought at once, since it blurs all that follows, and a small drift at the end. Without breathing
-# nothing else says that the patient moved, and a sagging gantry can pass for a drift of a quarter of a voxel.
-LARGE, SMALL, ALONE = Threshold(5, 0.15, 170), Threshold(3, 0, 340), Threshold(5, 0.3, 170)
+# nothing else says that the patient moved, and the faults of still scans passed for drifts of up to 11 errors.
+LARGE, SMALL, ALONE = Threshold(5, 0.15, 170), Threshold(3, 0, 340), Threshold(12, 0.3, 170)
 
 
 def with_bulk_shift(stage: Stage, misfit: Misfit, volume: Array, motion: Motion, least: Threshold) -> Motion:
@@ -68,7 +68,7 @@ def with_bulk_shift(stage: Stage, misfit: Misfit, volume: Array, motion: Motion,
 
 def _credible(fit: Fit, least: Threshold) -> Array:
     """Components that are well below the threshold shrink towards 0."""
-    return fit.values**3 / (fit.values**2 + ((least.errors - 1) / 2 * fit.errors) ** 2 + 1e-30)
+    return fit.values**3 / (fit.values**2 + (min((least.errors - 1) / 2, 2) * fit.errors) ** 2 + 1e-30)
 
 
 class _Views:
