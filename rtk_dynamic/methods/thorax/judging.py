@@ -10,6 +10,7 @@ from rtk_dynamic.pipeline.verdict import Support
 SOME_AXIAL, CLEAR_AXIAL = 0.008, 0.02
 SOME_QUICK, CLEAR_QUICK = 0.35, 0.6  # for a motion across the axis, or in one slice
 SLOW_AXIAL = 0.3  # for one slow breath, or the end of a breath-hold
+NO_LEAD = 0.01  # if no trait explains more, the mismatch lies in a few views, which see an edge end on
 MOST = 0.6  # of the mismatch; what the user expects may be slow and across the axis, if it explains that much
 
 
@@ -27,5 +28,5 @@ def support_of(explained: float, leads: Leads, informed: bool) -> Support:
         outcome = "narrow"
     else:
         outcome = "lost"
-    shares = {"gantry": leads.slow, "jitter": leads.unforeseen, "edges": leads.quick}
+    shares = {"gantry": leads.slow, "jitter": leads.unforeseen, "edges": max(leads.quick, NO_LEAD)}
     return Support(explained, outcome, max(shares, key=shares.__getitem__))
