@@ -13,7 +13,7 @@ from rtk_dynamic.projectors.interface import Backend
 from .cost import pass_work
 
 SERIAL = 0.15  # of a run's CPU time is not shared between cores; measured on the cases of docs/speed.md
-VIEWS, TRIALS = 16, 4
+VIEWS, TRIAL_SECONDS = 16, 0.5
 
 
 def seconds_for(work: float, backend: Backend) -> float:
@@ -28,9 +28,9 @@ def work_a_second(backend: Backend) -> float:
     control_grid = Grid(2, 256)
     swelling = 0.02 * np.moveaxis(control_grid.points(), -1, 0)
     motion, volume = Motion(control_grid, swelling[None], np.sin(views)[:, None]), np.ones(grid.shape, np.float32)
-    projector, seconds = backend(geometry, grid), []
+    projector, seconds = backend(geometry, grid), list[float]()
     with using_threads(1):
-        for _ in range(TRIALS):
+        while sum(seconds[1:]) < TRIAL_SECONDS:  # the first loads the kernels
             start = time.perf_counter()
             projector.forward(volume, motion, views)
             seconds.append(time.perf_counter() - start)

@@ -42,7 +42,7 @@ def run(options: Namespace) -> None:
     backend = backend_named(settings.get("backend", "fused"))
     corrector = corrector_for(scan, settings.get("corrections"), settings.get("imager"), backend)
     needs = {"voxels": grid.size, "spacing_mm": grid.spacing, "origin_mm": grid.origin}
-    time = f"roughly {seconds:.0f} s" if seconds < 120 else f"roughly {seconds / 60:.0f} min"
+    time = f"roughly {seconds:.0f} s" if seconds < 300 else f"roughly {seconds / 60:.0f} min"
     print()
     effects = ("corrections", ", ".join(corrector.effects) if corrector else "none")
     print_rows(

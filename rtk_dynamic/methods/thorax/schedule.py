@@ -10,6 +10,7 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import covering
 from rtk_dynamic.core.orbit import pixel_size
+from rtk_dynamic.estimation.pdvc import Regularisation
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.motion.time_functions import time_functions
 from rtk_dynamic.pipeline.preprocessing import Preprocessed, preprocess
@@ -81,7 +82,7 @@ def _motion_level(
         patience=2,
         stall=0.0,
         blur=BLUR if options.reference is None else BLUR_IF_KNOWN,
-        passes=(2 * len(relaxations), 12),
+        passes=(2 * len(relaxations), 7 + 9 * min(Regularisation.views_a_step / len(prepared.scan), 1)),
     )
 
 
