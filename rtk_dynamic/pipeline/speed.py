@@ -6,7 +6,7 @@ import numpy as np
 
 from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.grid import Grid
-from rtk_dynamic.core.threads import thread_count, using_threads
+from rtk_dynamic.core.threads import thread_count
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.projectors.interface import Backend
 
@@ -22,16 +22,16 @@ def seconds_for(work: float, backend: Backend) -> float:
 
 
 def work_a_second(backend: Backend) -> float:
-    """Of one core, from the quickest of a few small projections with motion."""
-    grid, views = Grid(64, 4), np.arange(VIEWS)
-    geometry = Geometry.circular(views * 360 / VIEWS, sid=1000, sdd=1500, shape=(72, 96), pixel_spacing=6)
+    """Of one core while all are busy, since cores may share their hardware. From small projections with motion."""
+    grid, views = Grid(60, 4), np.arange(VIEWS)
+    geometry = Geometry.circular(views * 360 / VIEWS, sid=1000, sdd=1500, shape=(72, 90), pixel_spacing=6)
     control_grid = Grid(2, 256)
     swelling = 0.02 * np.moveaxis(control_grid.points(), -1, 0)
     motion, volume = Motion(control_grid, swelling[None], np.sin(views)[:, None]), np.ones(grid.shape, np.float32)
     projector, seconds = backend(geometry, grid), list[float]()
-    with using_threads(1):
-        while sum(seconds[1:]) < TRIAL_SECONDS:  # the first loads the kernels
-            start = time.perf_counter()
-            projector.forward(volume, motion, views)
-            seconds.append(time.perf_counter() - start)
-    return pass_work(grid, VIEWS) / min(seconds)
+    views = np.tile(views, thread_count())
+    while sum(seconds[1:]) < TRIAL_SECONDS:  # the first loads the kernels
+        start = time.perf_counter()
+        projector.forward(volume, motion, views)
+        seconds.append(time.perf_counter() - start)
+    return pass_work(grid, VIEWS) / float(np.median(seconds[1:]))

@@ -62,7 +62,6 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
         levels,
         still(len(request.scan)),
         warnings,
-        static=[_static(levels[0]), _static(levels[-1])],
         findings=ThoraxFindings,
         alignment=prepared.alignment() if options.align else None,
         uncertainty=partial(uncertainty_of, options, ELEMENT * prepared.coarsest),
@@ -103,16 +102,6 @@ def _volume_levels(
     if options.method and options.method != "sart" and options.reference is None:
         levels[-1] = with_solver(levels[-1], options.method, fast=fast, smoothing=options.total_variation or 0.0)
     return levels
-
-
-def _static(level: Level) -> Level:
-    """The blur of breathing hides what further passes of SART would add, so the later half of them will do."""
-    solver = level.solver
-    if not (isinstance(solver, partial) and solver.func is SartSolver):
-        return level
-    relaxations = solver.keywords["relaxations"]
-    fewer = relaxations[len(relaxations) // 2 :]
-    return replace(level, solver=partial(solver, relaxations=fewer), passes=(2 * len(fewer), 0))
 
 
 def _solver(
