@@ -109,11 +109,11 @@ class Progress:
         self._total, self._report, self._done = total, report, 0.0
         self.stopwatch = Stopwatch(PREPARING)
 
-    def part(self, work: float, stage: str) -> Callable[[float], None]:
+    def part(self, work: float, stage: str, timed_as: str | None = None) -> Callable[[float], None]:
         """Begin the next piece of work. The function that is returned takes the fraction of it that is done."""
         before = self._done
         self.skip(work)
-        self.stopwatch.begin(stage)
+        self.stopwatch.begin(timed_as or stage)
 
         def on_progress(fraction: float) -> None:
             if self._report:

@@ -86,7 +86,8 @@ def _alternate(
     spacing = min(level.grid.spacing)
     reconstructing, iterating = level_work(level, len(stage.geometry))
     solver = level.solver(stage)
-    volume = solver.reconstruct(start, motion, progress.part(reconstructing, _stage_name(level.makes, level)))
+    on_progress = progress.part(reconstructing, _stage_name("volume", level), _stage_name(level.makes, level))
+    volume = solver.reconstruct(start, motion, on_progress)
     if level.estimator:
         progress.stopwatch.begin(_stage_name("motion", level))
     estimator = level.estimator(stage, volume, motion) if level.estimator else None

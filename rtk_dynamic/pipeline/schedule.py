@@ -123,7 +123,7 @@ class Level:
         stall: The level ends once the residual has fallen by less than this fraction...
         patience: ...in so many iterations in a row.
         passes: Projections of all views in the first reconstruction and in each iteration, for the progress bar.
-        makes: What the progress bar and the timings call its volume.
+        makes: What the timings call its volume.
     """
 
     grid: Grid
