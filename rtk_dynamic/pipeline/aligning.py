@@ -29,8 +29,9 @@ LEAST_TILT = np.radians(0.35)  # the fit's own bias reaches two thirds of it
 MARGIN = 2  # standard errors by which an error must exceed the least
 SUSPECT, LEAST_SUSPECT = 2.5, 0.7  # standard errors and mm, beyond which an offset is named if not corrected
 ROUNDS = 4
-# A patient who shifts once passes for an offset too, but for one of 2 to 4.5 times its own variation over the turn.
-STEADY = 5
+# A patient who shifts once passes for an offset too, but mostly for one of up to twice its own variation over the turn.
+# The true offset of the measured cylinder in docs/accuracy.md is 3.5 times its own.
+STEADY = 3
 
 
 class Alignment(NamedTuple):

@@ -51,10 +51,10 @@ def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
 
 
 def test_a_patient_who_shifts_sideways_is_no_offset():
-    shifts = np.outer(np.arange(90) >= 45, [0, 0, 5])
+    shifts = np.outer(np.arange(90) >= 30, [0, 0, 5])
     scan = replace(THORAX.scan(transformed(turn(), np.eye(3), shifts)), geometry=turn())
     metrics = reconstruct(scan, **SETTINGS).metrics
     offset = metrics["alignment"]["offset_mm"]
     assert f"offset may be wrong by {offset['measured']:+.1f}" in " ".join(metrics["warnings"])
-    assert abs(offset["measured"]) > max(4 * offset["errors"], 2), "or nothing would have tempted the fit"
+    assert abs(offset["measured"]) > max(4 * offset["errors"], 1.5), "or nothing would have tempted the fit"
     assert offset["corrected"] == 0
