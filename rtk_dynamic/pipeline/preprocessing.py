@@ -27,6 +27,7 @@ COARSEST_VOXEL = 8.0  # mm: about half of a breath's reach, from which Gauss-New
 PATIENT_RADIUS = 100.0  # mm; a smaller field of view holds a sample, whose voxels shrink with it
 # These were chosen with the clinic cases and data_recipes/still_and_moving.py in view.
 ALIGNING_VOXEL, LEAST_OFFSET = 0.6, 0.06  # of the coarsest voxel; the fit's own bias reaches two thirds of the second
+LEAST_WITH_SCATTER = 0.27  # likewise, times (voxel / coarsest)²; our simulated linac gives false offsets of up to 0.25
 SURE = 4  # standard errors
 
 
@@ -63,7 +64,9 @@ class Preprocessed:
     def alignment(self, sure: float = SURE) -> AlignmentSearch:
         """On finer voxels than the first level's, where the remains of scatter pass for an offset."""
         spacing = np.clip(2 * pixel_size(self.scan.geometry).max(), ALIGNING_VOXEL * self.coarsest, self.coarsest)
-        return AlignmentSearch(self.coarse_level(float(spacing), None), LEAST_OFFSET * self.coarsest, sure)
+        scatters = "scatter" in self.scan.facts.get("corrections", {}).get("applied", ())
+        least = max(LEAST_OFFSET * self.coarsest, scatters * LEAST_WITH_SCATTER * spacing**2 / self.coarsest)
+        return AlignmentSearch(self.coarse_level(float(spacing), None), float(least), sure)
 
     def final_level(self, solver: SolverFactory | None, **details: Any) -> Level:
         """The level whose voxels are the output's, continued over all the matter."""

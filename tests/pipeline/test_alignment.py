@@ -9,7 +9,10 @@ from small_chest import QUICK
 from rtk_dynamic import Geometry, reconstruct, rms
 from rtk_dynamic.core.geometry import transformed
 from rtk_dynamic.core.panel_alignment import realigned
-from rtk_dynamic.phantoms.thorax import Thorax
+from rtk_dynamic.io.scanners.clipping import measured_by
+from rtk_dynamic.phantoms.linac.imaging import Linac
+from rtk_dynamic.phantoms.measured import measured_scan
+from rtk_dynamic.phantoms.thorax import Thorax, full_turn
 
 THORAX = Thorax(np.zeros(90), "rtk")
 SETTINGS = QUICK | {"size": (44, 30, 32)}
@@ -57,4 +60,12 @@ def test_a_patient_who_shifts_sideways_is_no_offset():
     offset = metrics["alignment"]["offset_mm"]
     assert f"offset may be wrong by {offset['measured']:+.1f}" in " ".join(metrics["warnings"])
     assert abs(offset["measured"]) > max(4 * offset["errors"], 1.5), "or nothing would have tempted the fit"
+    assert offset["corrected"] == 0
+
+
+def test_what_the_correction_of_scatter_leaves_is_no_offset():
+    half_fan = full_turn(90, (60, 64), offset=115, width=410)
+    scan = measured_scan(Thorax(np.zeros(90)), half_fan, Linac(), times=0.5 * np.arange(90))
+    offset = reconstruct(measured_by(scan.beam, scan), **QUICK).metrics["alignment"]["offset_mm"]
+    assert offset["measured"] > 1, "or nothing would have tempted the fit"
     assert offset["corrected"] == 0
