@@ -12,7 +12,7 @@ from rtk_dynamic.projectors.interface import Backend
 
 from .cost import pass_work
 
-SERIAL = 0.15  # of a run's CPU time is not shared between cores; measured on the cases of docs/speed.md
+SERIAL = 0.2  # of a run's CPU time is not shared between cores; measured on the cases of docs/speed.md
 VIEWS, TRIAL_SECONDS = 16, 0.5
 
 
