@@ -7,7 +7,7 @@ from collections import namedtuple
 
 from rtk_dynamic.core.arrays import Array
 
-from .lanes import LANES, Floats, Pointer, add_to, address, ahead, floats, inlined, load, mix, stage, store
+from .lanes import LANES, Floats, Pointer, add_to, address, ahead, bits, floats, inlined, load, magnitude, mix, stage, store
 
 PARTS = 4  # of a field: its components along a, b and c in voxels, and its divergence
 FIELD = PARTS * LANES
@@ -28,12 +28,17 @@ def nodes_around(fields: Array, a: float, b: float) -> Nodes:
 
 
 @stage
-def interpolate(nodes: Nodes, column: Pointer) -> None:
+def interpolate(nodes: Nodes, column: Pointer) -> bool:
+    """Set the column, and tell whether any of it is not 0."""
     near, far, a, b = nodes.first, ahead(nodes.first, nodes.next_a), floats(nodes.fraction_a), floats(nodes.fraction_b)
+    largest = floats(0.0)
     for i in range(0, nodes.size, LANES):
         low = mix(load(near, i), load(near, i + nodes.next_b), b)
         high = mix(load(far, i), load(far, i + nodes.next_b), b)
-        store(column, i, mix(low, high, a))
+        values = mix(low, high, a)
+        store(column, i, values)
+        largest = max(largest, magnitude(values))
+    return bits(floats(0.0) < largest) != 0
 
 
 @stage

@@ -1,6 +1,7 @@
 """The four compiled operations. Each walks the columns of the volume and, within a column, the views.
 
-So a column of the motion's modes is interpolated once for all views, and no moved volume is ever stored.
+So a column of the motion's modes is interpolated once for all views, and no moved volume is ever stored. A
+column that does not move, as in the air and the couch, is also sampled only once.
 """
 
 from collections import namedtuple
@@ -12,7 +13,7 @@ from .blending import Nodes, add_to_fields, along_fields, blend_column, distribu
 from .density_correction import correct_density, correct_density_gradient
 from .footprint import MARGIN, Footprints, collect, find_footprints, splat, visible_part
 from .lanes import LANES, Pointer, add_to, address, ahead, inlined, load, store
-from .sampling import Box, Cells, locate, sample, sample_gradient, scatter
+from .sampling import Cells, locate, sample, sample_at_rest, sample_gradient, scatter, scatter_at_rest
 
 # `modes` is [a, b, c // LANES, mode, part, lane], with a and b on the control grid. `node_a` and `node_b` place the
 # volume's columns on that grid, as fractional indices. `amplitudes` is [view, mode], `views` as `find_footprints` takes
@@ -39,12 +40,12 @@ def _pointers(scratch: Scratch) -> tuple:
 def _begin_column(
     setup: Setup, a: int, b: int, nu: int, to_panel: bool, modes: Pointer, footprints: Footprints
 ) -> tuple:
-    """Note the column's footprints and modes. Gives where its first voxel samples the volume at rest."""
+    """Note the column's footprints and modes. Gives where its first voxel samples the volume at rest, and if it moves."""
     find_footprints(
         address(setup.views), len(setup.amplitudes), a, b, (setup.box.nc, nu, setup.nv), to_panel, footprints
     )
-    interpolate(_nodes(setup.modes, setup, a, b), modes)
-    return a + setup.voxel_offset[0], b + setup.voxel_offset[1], setup.voxel_offset[2]
+    moves = interpolate(_nodes(setup.modes, setup, a, b), modes)
+    return (a + setup.voxel_offset[0], b + setup.voxel_offset[1], setup.voxel_offset[2]), moves
 
 
 @inlined
@@ -52,35 +53,22 @@ def _row(table: Array, row: int, length: int) -> Pointer:
     return ahead(address(table), row * length)
 
 
-@inlined
-def _is_still(setup: Setup) -> bool:
-    offset = setup.voxel_offset
-    return setup.modes.shape[3] == 0 and offset[0] == 0 and offset[1] == 0 and offset[2] == 0
-
-
-@inlined
-def _column_start(box: Box, a: int, b: int) -> int:
-    return (a + 1) * box.slab + (b + 1) * box.row + LANES
-
-
 @borrowing_kernel
 def forward(volume: Array, setup: Setup, columns: Array, scratch: Scratch, panels: Array) -> None:
     """Add the projections of some columns [k, ab] of the moved volume to panels [view, 1, u, v]."""
     column, line, modes, cells, footprints = _pointers(scratch)
-    voxels, box, kinds, still = address(volume), setup.box, setup.modes.shape[3], _is_still(setup)
+    voxels, box, kinds = address(volume), setup.box, setup.modes.shape[3]
     views, _, nu, pitch = panels.shape
     for k in range(len(columns)):
-        a, b = columns[k, 0], columns[k, 1]
-        origin = _begin_column(setup, a, b, nu, True, modes, footprints)
-        if still:
-            for c in range(0, box.nc, LANES):
-                store(column, c, load(voxels, _column_start(box, a, b) + c))
+        origin, moves = _begin_column(setup, columns[k, 0], columns[k, 1], nu, True, modes, footprints)
+        if not moves:
+            sample_at_rest(voxels, box, origin, column)
             store(column, box.nc, 0.0)
         for view in range(views):
             span, amplitudes = visible_part(footprints, view), _row(setup.amplitudes, view, kinds)
             if not span[1]:
                 continue
-            if not still:
+            if moves:
                 sample(voxels, box, cells, locate(box, origin, modes, amplitudes, kinds, span, cells), column)
                 if setup.tissue:
                     correct_density(column, modes, amplitudes, kinds, span, setup.tissue)
@@ -92,21 +80,22 @@ def forward(volume: Array, setup: Setup, columns: Array, scratch: Scratch, panel
 def back(volume: Array, setup: Setup, columns: Array, scratch: Scratch, panels: Array) -> None:
     """Add to the volume what panels [view, u, v] project back through some columns [k, ab]."""
     column, line, modes, cells, footprints = _pointers(scratch)
-    voxels, box, kinds, still = address(volume), setup.box, setup.modes.shape[3], _is_still(setup)
+    voxels, box, kinds, total = address(volume), setup.box, setup.modes.shape[3], address(scratch.changes)
     views, nu, pitch = panels.shape
     for k in range(len(columns)):
-        a, b = columns[k, 0], columns[k, 1]
-        origin = _begin_column(setup, a, b, nu, False, modes, footprints)
+        origin, moves = _begin_column(setup, columns[k, 0], columns[k, 1], nu, False, modes, footprints)
         for view in range(views):
             span, amplitudes = visible_part(footprints, view), _row(setup.amplitudes, view, kinds)
             if not span[1]:
                 continue
             collect(_row(panels, view, nu * pitch), pitch, footprints, view, line, column, box.nc)
-            if still:
-                for c in range(span[0], span[1], LANES):
-                    add_to(voxels, _column_start(box, a, b) + c, load(column, c))
-            else:
+            if moves:
                 scatter(voxels, box, cells, locate(box, origin, modes, amplitudes, kinds, span, cells)[1], column)
+            else:
+                for c in range(span[0], span[1], LANES):
+                    add_to(total, c, load(column, c))
+        if not moves:
+            scatter_at_rest(voxels, box, origin, total)
 
 
 @borrowing_kernel
@@ -119,8 +108,9 @@ def linearise(
     box, (views, changes, nu, pitch), kinds = setup.box, panels.shape, setup.modes.shape[3]
     for k in range(len(columns)):
         a, b = columns[k, 0], columns[k, 1]
-        origin = _begin_column(setup, a, b, nu, True, modes, footprints)
-        interpolate(_nodes(fields, setup, a, b), directions)
+        if not interpolate(_nodes(fields, setup, a, b), directions):
+            continue
+        origin, _ = _begin_column(setup, a, b, nu, True, modes, footprints)
         for view in range(views):
             span, amplitudes = visible_part(footprints, view), _row(setup.amplitudes, view, kinds)
             if not span[1]:
@@ -145,7 +135,7 @@ def gradient(
     box, (views, nu, pitch), kinds = setup.box, panels.shape, setup.modes.shape[3]
     for k in range(len(columns)):
         a, b = columns[k, 0], columns[k, 1]
-        origin = _begin_column(setup, a, b, nu, False, modes, footprints)
+        origin, _ = _begin_column(setup, a, b, nu, False, modes, footprints)
         for view in range(views):
             span, amplitudes = visible_part(footprints, view), _row(setup.amplitudes, view, kinds)
             if not span[1]:

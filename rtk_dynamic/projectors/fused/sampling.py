@@ -46,6 +46,13 @@ def _split(position: Floats, last: int) -> tuple[Ints, Floats]:
     return index, clamped - floats(index)
 
 
+@inlined
+def _cell(box: Box, at: tuple) -> tuple:
+    """The key, and the place within the cell along a, b and c, of positions in the padded volume."""
+    (ia, a), (ib, b), (ic, c) = _split(at[0], box.na), _split(at[1], box.nb), _split(at[2], box.nc + LANES - 1)
+    return ia * box.slab + ib * box.row + ic, a, b, c
+
+
 @stage
 def locate(
     box: Box, origin: tuple, modes: Pointer, amplitudes: Pointer, count: int, span: tuple, cells: Cells
@@ -54,9 +61,8 @@ def locate(
     a, b, height = floats(origin[0] + 1), floats(origin[1] + 1), floats(origin[2] + span[0] + LANES)
     blend = blend_of(amplitudes, count, FIELD)
     for c in range(span[0], span[1], LANES):
-        at = displaced((a, b, height), ahead(modes, c * count * PARTS), blend)
-        (ia, fa), (ib, fb), (ic, fc) = _split(at[0], box.na), _split(at[1], box.nb), _split(at[2], box.nc + LANES - 1)
-        store(cells.keys, c, ia * box.slab + ib * box.row + ic)
+        keys, fa, fb, fc = _cell(box, displaced((a, b, height), ahead(modes, c * count * PARTS), blend))
+        store(cells.keys, c, keys)
         store(cells.within, 3 * c, fa)
         store(cells.within, 3 * c + LANES, fb)
         store(cells.within, 3 * c + 2 * LANES, fc)
@@ -171,3 +177,29 @@ def scatter(volume: Pointer, box: Box, cells: Cells, groups: int, column: Pointe
         group = _group(cells, number)
         values = where(group.lanes, load(column, group.start), 0.0)
         _add_face(volume, box, group.key + 1, values * group.c, group)
+
+
+@inlined
+def _first_at_rest(box: Box, origin: tuple) -> Group:
+    """The first vector of a column that does not move. Each further one lies LANES on, and alike in its cells."""
+    keys, a, b, c = _cell(box, (floats(origin[0] + 1), floats(origin[1] + 1), floats(origin[2] + LANES)))
+    return Group(0, first_of(keys, 1), keys == keys, a, b, c)
+
+
+@stage
+def sample_at_rest(volume: Pointer, box: Box, origin: tuple, column: Pointer) -> None:
+    """`sample` for the whole of a column that does not move."""
+    group = _first_at_rest(box, origin)
+    for c in range(0, box.nc, LANES):
+        store(column, c, _value(ahead(volume, c), box, group))
+
+
+@stage
+def scatter_at_rest(volume: Pointer, box: Box, origin: tuple, column: Pointer) -> None:
+    """The transpose of `sample_at_rest`; it leaves the column at zero."""
+    group = _first_at_rest(box, origin)
+    for c in range(0, box.nc, LANES):
+        _add_face(volume, box, group.key + c, load(column, c) * (1.0 - group.c), group)
+    for c in range(0, box.nc, LANES):
+        _add_face(volume, box, group.key + c + 1, load(column, c) * group.c, group)
+        store(column, c, 0.0)
