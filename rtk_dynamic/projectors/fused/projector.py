@@ -24,7 +24,7 @@ from .panels import Panels, upright_panels
 from .sharing import dealt, nodes_under, rounds_of_tiles
 
 # A batch of views shares the work on the modes, but its panels should stay in the cache while all columns pass.
-VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 32, 2**23
+VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 64, 2**23
 
 
 class FusedProjector:
