@@ -17,7 +17,7 @@ from rtk_dynamic.pipeline.schedule import Request
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart
 
-TARGETS = {"RTK and ITK: compensated SART pass": 15, "RTK: static SART pass": 5}
+TARGETS = {"RTK and ITK: compensated SART pass": 20, "RTK: static SART pass": 5}
 OURS, FORWARD = "fused: compensated SART pass", "fused: moving forward projection"
 WITHOUT_AIR = "fused: the same pass, skipping air"  # as every preset runs it; the targets are held without this help
 ROUNDS, SECONDS_EACH = 3, 6

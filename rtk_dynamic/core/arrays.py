@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import InputError
-from .threads import VOXELS_A_SLAB, blas_is_limited, in_parallel
+from .threads import VOXELS_A_SLAB, blas_is_limited, in_parallel, runs
 
 Array = NDArray[Any]
 
@@ -47,15 +47,10 @@ def along(matrix: Array, array: Array, axis: int) -> Array:
     if parts == 1 or not blas_is_limited():
         multiply((whole, whole))
     elif len(source) >= min(parts, prod(after)):
-        in_parallel(multiply, [(rows, whole) for rows in _runs(len(source), parts)])
+        in_parallel(multiply, [(rows, whole) for rows in runs(len(source), -(-len(source) // parts))])
     else:
-        in_parallel(multiply, [(whole, columns) for columns in _runs(prod(after), parts)])
+        in_parallel(multiply, [(whole, columns) for columns in runs(prod(after), -(-prod(after) // parts))])
     return product.reshape(*before, len(matrix), *after)
-
-
-def _runs(count: int, parts: int) -> list[slice]:
-    step = max(-(-count // parts), 1)
-    return [slice(first, first + step) for first in range(0, count, step)]
 
 
 def times(factor: Array, fields: Array) -> Array:

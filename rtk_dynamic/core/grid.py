@@ -143,6 +143,8 @@ def averaged(values: Array, source: Grid, target: Grid) -> Array:
 
 def resample_transposed(values: Array, source: Grid, target: Grid) -> Array:
     """The transpose of `resample`: values [..., z, y, x] on `target`, summed onto `source`."""
+    if source == target:
+        return values
     for axis in (2, 1, 0):
         values = along(axis_weights(source, target, axis).T, values, -1 - axis)
     return values

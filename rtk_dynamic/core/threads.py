@@ -18,6 +18,7 @@ Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 
 VOXELS_A_SLAB = 2**18  # 1 MiB of float32, about a core's cache
+WORTH_A_THREAD = 2**15  # numbers; fewer are done before a helper has woken
 
 _chosen: ContextVar[int | None] = ContextVar("threads", default=None)
 _blas_limited: ContextVar[bool] = ContextVar("blas_limited", default=False)
@@ -93,7 +94,18 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
+def runs(count: int, length: int) -> list[slice]:
+    """Slices of at most this length, and at least 1, that part so many places."""
+    step = max(length, 1)
+    return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def thread_runs(count: int, size: int) -> list[slice]:
+    """A slice for each thread of so many places, which each hold `size` numbers; fewer if that is little work."""
+    threads = max(min(thread_count(), count * size // WORTH_A_THREAD), 1)
+    return runs(count, -(-count // threads))
+
+
 def in_slabs(work: Callable[[slice], object], volume: NDArray[Any]) -> None:
     """`work` applied to slices that part the volume's first axis into slabs, each small enough for a core's cache."""
-    step = max(VOXELS_A_SLAB * len(volume) // volume.size, 1)
-    in_parallel(work, [slice(first, min(first + step, len(volume))) for first in range(0, len(volume), step)])
+    in_parallel(work, runs(len(volume), VOXELS_A_SLAB * len(volume) // volume.size))

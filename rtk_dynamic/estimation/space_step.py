@@ -12,7 +12,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample_transposed
 from rtk_dynamic.core.orbit import pixel_size
+from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.motion.bases.interface import SpaceBasis
+from rtk_dynamic.motion.density import derivative
 from rtk_dynamic.motion.model import Motion
 
 from .misfit import Misfit, inner
@@ -51,7 +53,8 @@ def space_step(
     coefficients = start
     steps, images, weighed_images, lengths = [], [], [], np.zeros(0, np.float32)
     for _ in range(directions):
-        descent = basis.reduce(projector.gradient(volume, motion, views, weighed)) - prior(coefficients)
+        pull = projector.gradient(volume, motion, views, weighed, getattr(basis, "movable", None))
+        descent = basis.reduce(pull) - prior(coefficients)
         step = rough_step(np.float32(gain) * seen, descent)
         image = projector.linearise(volume, motion, views, basis.expand(step), amplitudes[:, None])[:, 0]
         if not image.any():
@@ -97,11 +100,11 @@ def _combine(lengths: Array, arrays: list[Array]) -> Array:
 
 def gradient_energy(volume: Array, grid: Grid, control_grid: Grid) -> Array:
     """∫ (∂f/∂x)² dV around each node of the control grid, and likewise for y and z: where motion can be seen."""
-    gradients = [
-        np.gradient(volume, grid.spacing[k], axis=2 - k) if grid.size[k] > 1 else np.zeros_like(volume)
-        for k in range(3)
-    ]
-    return resample_transposed(np.square(gradients), control_grid, grid) * np.float32(np.prod(grid.spacing))
+
+    def along_axis(axis: int) -> Array:
+        return resample_transposed(np.square(derivative(volume, grid, axis)), control_grid, grid)
+
+    return np.array(in_parallel(along_axis, range(3))) * np.float32(np.prod(grid.spacing))
 
 
 def _solve(apply: Callable[[Array], Array], right: Array, diagonal: Array, tolerance: float) -> Array:

@@ -37,8 +37,13 @@ class Projector(Protocol):
         change c of view t is Σ_k mix[t, c, k] × fields[k].
         """
 
-    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
-        """The gradient of ⟨forward, residuals⟩ with respect to `motion.modes`, in their shape."""
+    def gradient(
+        self, volume: Array, motion: Motion, views: Array, residuals: Array, wanted: Array | None = None
+    ) -> Array:
+        """The gradient of ⟨forward, residuals⟩ with respect to `motion.modes`, in their shape.
+
+        Outside the nodes `wanted` [z, y, x] it may be wrong, to save time.
+        """
 
 
 class Backend(Protocol):

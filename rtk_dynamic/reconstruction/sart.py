@@ -15,7 +15,7 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.grid import Grid, resample
 from rtk_dynamic.core.orbit import orbit_of, pixel_size
-from rtk_dynamic.core.threads import in_parallel, in_slabs, thread_count
+from rtk_dynamic.core.threads import in_parallel, in_slabs, thread_runs
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.interface import Backend, Projector
 
@@ -103,18 +103,17 @@ class Sart:
             volume *= self._voxel_scale > 0
         steps = [(relaxation, views) for relaxation in relaxations for views in self.subsets[subsets]]
         for done, (relaxation, views) in enumerate(steps, 1):
-            residual = projections[views] - self.projector.forward(volume, motion, views)
-            parts = np.array_split(np.arange(len(views)), min(thread_count(), len(views)))
-            weigh = partial(self._weigh, residual * np.float32(relaxation), views)
-            weighed = np.concatenate(in_parallel(weigh, parts))
+            weighed = self.projector.forward(volume, motion, views)
+            weigh = partial(self._weigh, projections, weighed, views, np.float32(relaxation))
+            in_parallel(weigh, thread_runs(len(views), weighed[0].size))
             _advance(volume, self.projector.back(weighed, motion, views), self._voxel_scale, positive)
             on_progress(done / len(steps))
         return volume
 
-    def _weigh(self, residual: Array, views: Array, part: Array) -> Array:
-        """R r, for a part of a subset's views."""
+    def _weigh(self, projections: Array, images: Array, views: Array, relaxation: np.float32, part: slice) -> None:
+        """Turn a part of a subset's images A f into λ R (p − A f)."""
         scale = self._ray_scale[views[part]]
-        return scale * self._raise_detail(scale * residual[part])
+        images[part] = relaxation * scale * self._raise_detail(scale * (projections[views[part]] - images[part]))
 
     def _raise_detail(self, images: Array) -> Array:
         if self._along_axis.any():

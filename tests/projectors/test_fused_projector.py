@@ -11,6 +11,7 @@ from rtk_dynamic.core.grid import resample
 from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.motion.density import divergence, lung_fraction
 from rtk_dynamic.motion.model import nodal_field, still
+from rtk_dynamic.projectors.fused import projector as fused
 from rtk_dynamic.projectors.fused.projector import FusedProjector
 
 GRID = Grid((41, 35, 38), (2.0, 1.9, 2.2), (-42, -31, -39))
@@ -37,6 +38,11 @@ def blob_integrals(geometry, shifts):
 def random_motion(rng, size=3.0, tissue=0.0):
     modes = ndimage.gaussian_filter(rng.normal(size=(2, 3, *CONTROL_GRID.shape)), (0, 0, 1, 1, 1))
     return Motion(CONTROL_GRID, size * modes / modes.std(), rng.normal(size=(len(VIEWS), 2)), tissue=tissue)
+
+
+def half_still(motion):
+    """Whole columns are at rest, whichever way they run."""
+    return replace(motion, modes=motion.modes * (CONTROL_GRID.points() > 0).all(-1))
 
 
 def warped(volume, motion, frame):
@@ -129,8 +135,38 @@ def test_several_changes_at_once_equal_each_alone():
         )
 
 
+@pytest.mark.parametrize("offset", [0, 0.5])
+def test_columns_at_rest_give_what_columns_that_barely_move_do(offset):
+    rng, geometry = np.random.default_rng(7), geometry_of("cone")
+    projector, motion = FusedProjector(geometry, GRID, (offset,) * 3), half_still(random_motion(rng, tissue=0.5))
+    volume, images = rng.random(GRID.shape, "f4"), rng.random((len(VIEWS), *geometry.shape), "f4")
+
+    def everything(motion):
+        return (
+            projector.forward(volume, motion, VIEWS),
+            projector.back(images, motion, VIEWS),
+            projector.linearise(blobs(GRID.points()), motion, VIEWS, motion.modes, motion.amplitudes[:, None]),
+        )
+
+    for at_rest, moving in zip(everything(motion), everything(replace(motion, modes=motion.modes + 1e-9)), strict=True):
+        assert relative(at_rest, moving) < 1e-5
+
+
+def test_the_gradient_is_whole_at_the_nodes_that_are_wanted():
+    rng, geometry = np.random.default_rng(8), geometry_of("cone")
+    projector, motion = FusedProjector(geometry, GRID), random_motion(rng, tissue=0.02)
+    volume, images = 0.03 * rng.random(GRID.shape, "f4"), rng.random((len(VIEWS), *geometry.shape), "f4")
+    wanted = np.zeros(CONTROL_GRID.shape, bool)
+    wanted[1, 2, 1:3] = True
+    whole, part = (projector.gradient(volume, motion, VIEWS, images, nodes) for nodes in (None, wanted))
+    assert relative(part[..., wanted], whole[..., wanted]) < 1e-5
+    assert relative(part, whole) > 0.1
+
+
 @pytest.mark.parametrize("threads", [2, 5, 24])
-def test_the_number_of_threads_does_not_change_the_result(threads):
+@pytest.mark.parametrize("small", [False, True])
+def test_the_number_of_threads_does_not_change_the_result(threads, small, monkeypatch):
+    monkeypatch.setattr(fused, "SMALL_VOLUME", 2**30 if small else 0)
     rng, geometry = np.random.default_rng(5), geometry_of("cone")
     projector, motion = FusedProjector(geometry, GRID), random_motion(rng, 0.5)
     volume, images = rng.random(GRID.shape, "f4"), rng.random((len(VIEWS), *geometry.shape), "f4")

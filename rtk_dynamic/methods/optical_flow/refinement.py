@@ -83,5 +83,7 @@ class About:
     def linearise(self, volume: Array, motion: Motion, views: Array, fields: Array, mix: Array) -> Array:
         return self._projector.linearise(volume, self.whole(motion), views, fields, mix)
 
-    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
-        return self._projector.gradient(volume, self.whole(motion), views, residuals)
+    def gradient(
+        self, volume: Array, motion: Motion, views: Array, residuals: Array, wanted: Array | None = None
+    ) -> Array:
+        return self._projector.gradient(volume, self.whole(motion), views, residuals, wanted)

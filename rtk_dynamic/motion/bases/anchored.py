@@ -16,6 +16,7 @@ class AnchoredBasis:
 
     def __init__(self, basis: SpaceBasis, mobility: Array, springs: Array) -> None:
         self.control_grid, self._basis, self._mobility = basis.control_grid, basis, mobility.astype(np.float32)
+        self.movable = mobility > 0
         self._springs = basis.lump((springs * np.prod(basis.control_grid.spacing)).astype(np.float32))
 
     def expand(self, coefficients: Array) -> Array:

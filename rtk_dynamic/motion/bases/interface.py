@@ -9,7 +9,10 @@ from rtk_dynamic.core.grid import Grid
 
 
 class SpaceBasis(Protocol):
-    """A linear map from coefficients [mode, ...] to fields [mode, xyz, z, y, x] in mm on `control_grid`."""
+    """A linear map from coefficients [mode, ...] to fields [mode, xyz, z, y, x] in mm on `control_grid`.
+
+    One whose fields are 0 at many nodes may have a mask `movable` [z, y, x] of the others.
+    """
 
     control_grid: Grid
 

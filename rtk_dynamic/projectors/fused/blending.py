@@ -7,7 +7,22 @@ from collections import namedtuple
 
 from rtk_dynamic.core.arrays import Array
 
-from .lanes import LANES, Floats, Pointer, add_to, address, ahead, bits, floats, inlined, load, magnitude, mix, stage, store
+from .lanes import (
+    LANES,
+    Floats,
+    Pointer,
+    add_to,
+    address,
+    ahead,
+    bits,
+    floats,
+    inlined,
+    load,
+    magnitude,
+    mix,
+    stage,
+    store,
+)
 
 PARTS = 4  # of a field: its components along a, b and c in voxels, and its divergence
 FIELD = PARTS * LANES

@@ -14,13 +14,12 @@ from .density_correction import correct_density, correct_density_gradient
 from .footprint import MARGIN, Footprints, collect, find_footprints, splat, visible_part
 from .lanes import LANES, Pointer, add_to, address, ahead, inlined, load, store
 from .sampling import Cells, locate, sample, sample_at_rest, sample_gradient, scatter, scatter_at_rest
+from .scratch import Scratch
 
 # `modes` is [a, b, c // LANES, mode, part, lane], with a and b on the control grid. `node_a` and `node_b` place the
 # volume's columns on that grid, as fractional indices. `amplitudes` is [view, mode], `views` as `find_footprints` takes
 # them, and `nv` the panel's height.
 Setup = namedtuple("Setup", "box voxel_offset tissue modes node_a node_b amplitudes views nv")
-# One thread's working memory, all for one column. It starts as zeros.
-Scratch = namedtuple("Scratch", "column line modes fields gradients changes real whole keys within groups mixed")
 
 
 @inlined
@@ -40,7 +39,7 @@ def _pointers(scratch: Scratch) -> tuple:
 def _begin_column(
     setup: Setup, a: int, b: int, nu: int, to_panel: bool, modes: Pointer, footprints: Footprints
 ) -> tuple:
-    """Note the column's footprints and modes. Gives where its first voxel samples the volume at rest, and if it moves."""
+    """Note the column's footprints and modes. Gives where its first voxel samples at rest, and whether it moves."""
     find_footprints(
         address(setup.views), len(setup.amplitudes), a, b, (setup.box.nc, nu, setup.nv), to_panel, footprints
     )

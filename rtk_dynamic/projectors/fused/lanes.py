@@ -7,6 +7,7 @@ Operators work lane by lane and spread scalars. Memory is reached through raw po
 
 import operator
 from collections.abc import Callable
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -50,7 +51,7 @@ _FLOATS, _INTS, _MASK = _Lanes(types.float32), _Lanes(types.int32), _Lanes(types
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: type = np.float32) -> Array:
     """Zeros that start on a cache line. NumPy's own may not, and then every second vector straddles two lines."""
-    count = int(np.prod(shape))
+    count = shape if isinstance(shape, int) else prod(shape)
     memory: Array = np.zeros(count + 16, dtype)
     first = -memory.ctypes.data % 64 // memory.itemsize
     return memory[first : first + count].reshape(shape)

@@ -63,11 +63,15 @@ class Layout:
         columns[..., -LANES - 1] += columns[..., -LANES:] @ ones
         return columns[..., LANES:-LANES].transpose([self.axes.index(axis) for axis in (2, 1, 0)])
 
+    def seen_along_c(self, mask: Array) -> Array:
+        """Whether any of a mask [z, y, x] is set in each column, [a, b]."""
+        return np.asarray(mask.transpose([2 - axis for axis in self.axes]).any(2))
+
     def rows(self, support: Array | None) -> Array:
         """For each a, the range of b that holds the support, [a, 2]."""
         if support is None:
             return np.tile([0, self.box.nb], (self.box.na, 1))
-        columns = np.asarray(support.transpose([2 - axis for axis in self.axes]).any(2))
+        columns = self.seen_along_c(support)
         first, end = columns.argmax(1), self.box.nb - columns[:, ::-1].argmax(1)
         end[~columns.any(1)] = 0
         return np.stack([first, end], 1)

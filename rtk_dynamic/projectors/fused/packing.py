@@ -4,11 +4,12 @@ Along c they are interpolated to the volume's voxels here, once; along a and b t
 """
 
 from collections import namedtuple
+from collections.abc import Callable
 
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.compiled import borrowing_kernel
+from rtk_dynamic.core.compiled import borrowing_kernel, inlined
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.threads import in_parallel, in_slabs
 from rtk_dynamic.motion.density import add_derivative_transposed, divergence
@@ -27,14 +28,10 @@ def pack(layout: Layout, fields: Array, control_grid: Grid) -> Array:
     na, nb, _ = (control_grid.size[axis] for axis in layout.axes)
     packed = aligned_zeros((na, nb, layout.height // LANES, len(fields), PARTS, LANES))
     if len(fields):
-        nodes, divergences = np.empty(fields.shape, np.float32), np.empty(fields[:, 0].shape, np.float32)
-
-        def prepare(k: int) -> None:
-            nodes[k] = fields[k]
-            divergences[k] = divergence(nodes[k], control_grid)
-
-        in_parallel(prepare, range(len(fields)))
-        _in_slabs(nodes, divergences, _placing(layout, control_grid), packed, True)
+        nodes = np.ascontiguousarray(fields, np.float32).view()
+        divergences = np.array(in_parallel(lambda field: divergence(field, control_grid), nodes))
+        nodes.flags.writeable = divergences.flags.writeable = False  # as modes are; each kind would be compiled anew
+        _in_slabs(_pack, nodes, divergences, _placing(layout, control_grid), packed)
     return packed
 
 
@@ -43,7 +40,7 @@ def unpack(layout: Layout, packed: Array, control_grid: Grid) -> Array:
     fields = np.zeros((packed.shape[3], 3, *control_grid.shape), np.float32)
     if len(fields):
         divergences = np.zeros(fields[:, 0].shape, np.float32)
-        _in_slabs(fields, divergences, _placing(layout, control_grid), packed, False)
+        _in_slabs(_unpack, fields, divergences, _placing(layout, control_grid), packed)
         in_parallel(
             lambda job: add_derivative_transposed(divergences[job[0]], control_grid, job[1], fields[job]),
             np.ndindex(fields.shape[:2]),
@@ -51,9 +48,9 @@ def unpack(layout: Layout, packed: Array, control_grid: Grid) -> Array:
     return fields
 
 
-def _in_slabs(fields: Array, divergences: Array, placing: Placing, packed: Array, packs: bool) -> None:
+def _in_slabs(kernel: Callable[..., None], fields: Array, divergences: Array, placing: Placing, packed: Array) -> None:
     flat = fields.reshape(len(fields), -1), divergences.reshape(len(fields), -1)
-    in_slabs(lambda slab: _exchange(*flat, placing, packed, (slab.start, slab.stop), packs), packed)
+    in_slabs(lambda slab: kernel(*flat, placing, packed, (slab.start, slab.stop)), packed)
 
 
 def _placing(layout: Layout, control_grid: Grid) -> Placing:
@@ -69,20 +66,36 @@ def _placing(layout: Layout, control_grid: Grid) -> Placing:
     )
 
 
+@inlined
+def _around(fields: Array, divergences: Array, placing: Placing, a: int, k: int, part: int, c: int) -> tuple:
+    """The lines of nodes along b below and above voxel c, from nodes [field, place], and their weights."""
+    nodes = fields[k, placing.components[part] :] if part < 3 else divergences[k]
+    first, step = a * placing.steps[0], placing.steps[2]
+    scale = placing.per_mm[part] if part < 3 else np.float32(1)
+    upper = scale * placing.fraction[c]
+    return nodes[first + placing.lower[c] * step :], nodes[first + placing.upper[c] * step :], scale - upper, upper
+
+
 @borrowing_kernel
-def _exchange(fields: Array, divergences: Array, placing: Placing, packed: Array, slab: tuple, packs: bool) -> None:
-    """Fill a slab of `packed` along a from the nodes [field, place], or else add its transpose to them."""
-    step_a, step_b, step_c = placing.steps
+def _pack(fields: Array, divergences: Array, placing: Placing, packed: Array, slab: tuple) -> None:
+    """Fill a slab of `packed` along a."""
+    step = placing.steps[1]
     for a in range(slab[0], slab[1]):
         for k, part, c in np.ndindex(len(fields), PARTS, len(placing.lower)):
-            nodes = fields[k, placing.components[part] :] if part < 3 else divergences[k]
-            low, high = nodes[a * step_a + placing.lower[c] * step_c :], nodes[a * step_a + placing.upper[c] * step_c :]
-            scale = placing.per_mm[part] if part < 3 else np.float32(1)
-            upper, line = scale * placing.fraction[c], packed[a, :, c // LANES, k, part, c % LANES]
+            low, high, lower, upper = _around(fields, divergences, placing, a, k, part, c)
+            line = packed[a, :, c // LANES, k, part, c % LANES]
             for b in range(len(line)):
-                node = np.uint64(b * step_b)
-                if packs:
-                    line[b] = (scale - upper) * low[node] + upper * high[node]
-                else:
-                    low[node] += (scale - upper) * line[b]
-                    high[node] += upper * line[b]
+                line[b] = lower * low[np.uint64(b * step)] + upper * high[np.uint64(b * step)]
+
+
+@borrowing_kernel
+def _unpack(fields: Array, divergences: Array, placing: Placing, packed: Array, slab: tuple) -> None:
+    """Add the transpose of `_pack` to the nodes."""
+    step = placing.steps[1]
+    for a in range(slab[0], slab[1]):
+        for k, part, c in np.ndindex(len(fields), PARTS, len(placing.lower)):
+            low, high, lower, upper = _around(fields, divergences, placing, a, k, part, c)
+            line = packed[a, :, c // LANES, k, part, c % LANES]
+            for b in range(len(line)):
+                low[np.uint64(b * step)] += lower * line[b]
+                high[np.uint64(b * step)] += upper * line[b]

@@ -5,26 +5,28 @@ from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from itertools import product
 from math import ceil, prod
+from operator import iadd
 
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.grid import Grid
-from rtk_dynamic.core.threads import in_parallel, thread_count
+from rtk_dynamic.core.threads import in_parallel, thread_count, thread_runs
 from rtk_dynamic.motion.model import Motion
 
 from . import kernels
-from .blending import PARTS
-from .footprint import FOOTPRINT_FIELDS, MARGIN
 from .lanes import LANES, aligned_zeros
 from .layout import Layout
 from .packing import pack, unpack
 from .panels import Panels, upright_panels
-from .sharing import dealt, nodes_under, rounds_of_tiles
+from .scratch import Scratch, scratch_for
+from .sharing import Columns, columns_near, nodes_under
 
 # A batch of views shares the work on the modes, but its panels should stay in the cache while all columns pass.
 VIEWS_AT_ONCE, PANEL_BYTES_AT_ONCE = 64, 2**23
+# Threads project back into copies of a volume of up to so many voxels, which is quicker than taking turns at tiles.
+SMALL_VOLUME, MOST_COPIES = 2**20, 8
 
 
 class FusedProjector:
@@ -44,7 +46,7 @@ class FusedProjector:
         self._groups = upright_panels(geometry, self._samples)
         if pixel_aperture:
             self._groups = [panels.with_pixel_aperture() for panels in self._groups]
-        self._columns = {panels.axes: Layout(self._samples, panels.axes).columns(support) for panels in self._groups}
+        self._columns = [Columns(Layout(self._samples, panels.axes).columns(support)) for panels in self._groups]
         self._packed: dict[tuple[int, ...], _Packed] = {}
 
     def forward(self, volume: Array, motion: Motion, views: Array) -> Array:
@@ -64,37 +66,37 @@ class FusedProjector:
             job.linearise(volume, packed, np.ascontiguousarray(mix, np.float32), images)
         return images
 
-    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
+    def gradient(
+        self, volume: Array, motion: Motion, views: Array, residuals: Array, wanted: Array | None = None
+    ) -> Array:
         jobs = self._jobs(motion, views)
-        parts = (unpack(job.layout, job.gradient(volume, residuals), motion.control_grid) for job in jobs)
+        parts = (unpack(job.layout, job.gradient(volume, residuals, wanted), motion.control_grid) for job in jobs)
         return reduce(np.add, parts) if len(views) else np.zeros_like(motion.modes)
 
     def _jobs(self, motion: Motion, views: Array) -> Iterator["_Job"]:
         if len(motion) != len(self.geometry):
             raise ValueError(f"the motion has {len(motion)} frames, but the geometry {len(self.geometry)} views")
-        for panels in self._groups:
-            places = np.flatnonzero(np.isin(views, panels.members))
+        for panels, columns in zip(self._groups, self._columns, strict=True):
+            rows = np.minimum(np.searchsorted(panels.members, views), len(panels.members) - 1)
+            places = np.flatnonzero(panels.members[rows] == views)
             if not len(places):
                 continue
             layout = Layout(self._samples, panels.axes)
             packed = self._packed.get(panels.axes)
             if packed is None or not packed.holds(motion):
-                self._packed.pop(panels.axes, None)  # so that its memory serves again
                 packed = self._packed[panels.axes] = _Packed(layout, motion)
-            rows = np.searchsorted(panels.members, views[places])
-            node_a, node_b, _ = layout.nodes(motion.control_grid)
             setup = kernels.Setup(
                 layout.box,
                 tuple(float(self._voxel_offset[axis]) for axis in panels.axes),
                 float(motion.tissue),
                 packed.modes,
-                node_a,
-                node_b,
+                packed.node_a,
+                packed.node_b,
                 motion.amplitudes[views[places]].astype(np.float32),
-                panels.views[rows],
+                panels.views[rows[places]],
                 panels.shape[1],
             )
-            yield _Job(layout, panels, setup, self._columns[panels.axes], places, rows, packed)
+            yield _Job(layout, panels, setup, columns, places, rows[places], packed)
 
 
 class _Packed:
@@ -102,7 +104,12 @@ class _Packed:
 
     def __init__(self, layout: Layout, motion: Motion) -> None:
         self._layout, self._motion = layout, motion
-        self.modes = pack(layout, motion.modes, motion.control_grid)
+        self.node_a, self.node_b, _ = layout.nodes(motion.control_grid)
+
+    @cached_property
+    def modes(self) -> Array:
+        """Made on first use, when the packing that they replace has given up its memory."""
+        return pack(self._layout, self._motion.modes, self._motion.control_grid)
 
     def holds(self, motion: Motion) -> bool:
         return _same_memory(motion.modes, self._motion.modes) and motion.control_grid == self._motion.control_grid
@@ -126,7 +133,7 @@ class _Job:
     layout: Layout
     panels: Panels
     setup: kernels.Setup
-    columns: Array
+    columns: Columns
     places: Array
     rows: Array
     packed: _Packed
@@ -148,7 +155,10 @@ class _Job:
 
         self._project(project, images)
 
-    def gradient(self, volume: Array, residuals: Array) -> Array:
+    def gradient(self, volume: Array, residuals: Array, wanted: Array | None) -> Array:
+        columns = self.columns.all
+        if wanted is not None:
+            columns = columns_near(self.layout.seen_along_c(wanted), columns, self.setup.node_a, self.setup.node_b)
         buffer, batches, total = self.layout.pad(volume), self._batches(1), aligned_zeros(self.setup.modes.shape)
         setups = [self._setup(batch) for batch in batches]
         panels = in_parallel(partial(self._upright, residuals), batches)
@@ -161,20 +171,25 @@ class _Job:
             return nodes, part
 
         # More parts than threads, because some parts lie outside most views.
-        parts = np.array_split(self.columns, min(len(self.rows), 4) * thread_count())
+        parts = np.array_split(columns, min(len(self.rows), 4) * thread_count())
         for nodes, part in in_parallel(work, filter(len, parts)):
             total[nodes] += part
         return total
 
     def back(self, images: Array) -> Array:
         reach = (np.abs(self.setup.amplitudes) @ self.packed.reaches).max(0) + np.abs(self.setup.voxel_offset[:2])
-        buffer, rounds = self.layout.blank(), rounds_of_tiles(self.columns, reach, thread_count())
+        buffers = [self.layout.blank()]
+        if buffers[0].size <= SMALL_VOLUME:
+            buffers += [self.layout.blank() for _ in range(min(thread_count(), MOST_COPIES) - 1)]
+            rounds = [list(zip(buffers, self.columns.dealt(len(buffers)), strict=True))]
+        else:
+            rounds = [[(buffers[0], tile) for tile in tiles] for tiles in self.columns.rounds(reach, thread_count())]
         for batch in self._batches(1):
-            panels = np.concatenate(in_parallel(partial(self._upright, images), _thread_parts(batch)))
-            work = partial(self._back_through, buffer, self._setup(batch), panels)
-            for tiles in rounds:
-                in_parallel(work, tiles)
-        return self.layout.fold(buffer)
+            parts = (batch[run] for run in self._thread_runs(len(batch)))
+            panels = np.concatenate(in_parallel(partial(self._upright, images), parts))
+            for jobs in rounds:
+                in_parallel(partial(self._back_through, self._setup(batch), panels), jobs)
+        return self.layout.fold(reduce(iadd, buffers))
 
     def _project(self, project: Callable[[Array, Array, Array], None], images: Array) -> None:
         """Fill images [view, change, row, column]. Threads part the views if there are enough, or else the columns."""
@@ -191,14 +206,15 @@ class _Job:
             images[self.places[batch]] = self.panels.to_images(reduce(np.add, sums), self.rows[batch])
 
         if parts == 1:
-            in_parallel(lambda batch: keep(batch, summed(batch, self.columns)), self._batches(threads, changes))
+            in_parallel(lambda batch: keep(batch, summed(batch, self.columns.all)), self._batches(threads, changes))
             return
-        sums = in_parallel(lambda job: summed(*job), product(batches, dealt(self.columns, parts)))
+        sums = in_parallel(lambda job: summed(*job), product(batches, self.columns.dealt(parts)))
         whole = [np.concatenate(sums[part::parts]) if len(batches) > 1 else sums[part] for part in range(parts)]
-        rows = _thread_parts(np.arange(len(self.rows)))
+        rows = (np.arange(run.start, run.stop) for run in self._thread_runs(len(self.rows)))
         in_parallel(lambda some: keep(some, *(each[some] for each in whole)), rows)
 
-    def _back_through(self, buffer: Array, setup: kernels.Setup, panels: Array, columns: Array) -> None:
+    def _back_through(self, setup: kernels.Setup, panels: Array, job: tuple[Array, Array]) -> None:
+        buffer, columns = job
         kernels.back(buffer, setup, columns, self._scratch(), panels)
 
     def _batches(self, threads: int, changes: int = 1) -> list[Array]:
@@ -208,30 +224,16 @@ class _Job:
         return np.array_split(np.arange(len(self.rows)), min(count, len(self.rows)))
 
     def _setup(self, batch: Array) -> kernels.Setup:
-        views = self.setup.views[np.resize(batch, (ceil(len(batch) / LANES), LANES))]
+        lanes = np.arange(ceil(len(batch) / LANES) * LANES).reshape(-1, LANES)
+        views = self.setup.views[batch[lanes % len(batch)]]
         by_lane = np.ascontiguousarray(views.swapaxes(1, 2), np.float32)
         return self.setup._replace(amplitudes=self.setup.amplitudes[batch], views=by_lane)
 
     def _upright(self, images: Array, batch: Array) -> Array:
         return self.panels.from_images(images[self.places[batch]], self.rows[batch])
 
-    def _scratch(self, fields: int = 0) -> kernels.Scratch:
-        height, real, whole = self.layout.height, aligned_zeros, partial(aligned_zeros, dtype=np.int32)
-        return kernels.Scratch(
-            column=real(height + 2 * MARGIN),
-            line=real(self.panels.shape[1] + LANES + 2 * MARGIN),
-            modes=real(max(self.setup.modes.shape[3], 1) * PARTS * height),
-            fields=real(fields * PARTS * height),
-            gradients=real(PARTS * height),
-            changes=real(max(fields, 1) * height),
-            real=real(FOOTPRINT_FIELDS * VIEWS_AT_ONCE),
-            whole=whole(FOOTPRINT_FIELDS * VIEWS_AT_ONCE),
-            keys=whole(height),
-            within=real(3 * height),
-            groups=whole(2 * height),
-            mixed=whole(height),
-        )
+    def _scratch(self, fields: int = 0) -> Scratch:
+        return scratch_for(self.layout.height, self.panels.shape[1], self.setup.modes.shape[3], fields, VIEWS_AT_ONCE)
 
-
-def _thread_parts(views: Array) -> list[Array]:
-    return np.array_split(views, min(thread_count(), len(views)))
+    def _thread_runs(self, views: int) -> list[slice]:
+        return thread_runs(views, prod(self.panels.shape))

@@ -1,13 +1,27 @@
-"""Parting a volume's columns [k, ab] between threads, so that none needs a lock or a copy of the volume."""
+"""Parting a volume's columns [k, ab] between threads, so that none needs a lock."""
 
+from functools import cache, lru_cache, partial
 from math import ceil
 
 import numpy as np
+from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
 
 RUN = 128  # columns that stay together, because neighbours share their footprints' cache lines
 TILES_A_THREAD = 2  # in a round, if they fit; a half fan sees some tiles far more than others
+
+
+class Columns:
+    """`all` the columns of a projector. Their partings are kept, since ordered subsets ask for them again and again."""
+
+    def __init__(self, columns: Array) -> None:
+        self.all = columns
+        self.dealt = cache(partial(dealt, columns))
+        self._rounds = lru_cache(4)(partial(rounds_of_tiles, columns))
+
+    def rounds(self, reach: Array, threads: int) -> list[list[Array]]:
+        return self._rounds(tuple(np.ceil(reach)), threads)
 
 
 def dealt(columns: Array, parts: int) -> list[Array]:
@@ -16,7 +30,7 @@ def dealt(columns: Array, parts: int) -> list[Array]:
     return [columns[owners == part] for part in range(parts)]
 
 
-def rounds_of_tiles(columns: Array, reach: Array, threads: int) -> list[list[Array]]:
+def rounds_of_tiles(columns: Array, reach: tuple[float, ...], threads: int) -> list[list[Array]]:
     """Up to four rounds of tiles, for columns that each write up to `reach` [ab] voxels beyond themselves.
 
     Tiles of one round have another tile between them, too thick for both to reach the same voxel.
@@ -48,3 +62,9 @@ def nodes_under(columns: Array, node_a: Array, node_b: Array) -> tuple[slice, sl
     """The part of the control grid that some columns read. `node_a` and `node_b` are as in `Setup`."""
     a, b = node_a[columns[:, 0]], node_b[columns[:, 1]]
     return slice(int(a.min()), int(a.max()) + 2), slice(int(b.min()), int(b.max()) + 2)
+
+
+def columns_near(nodes: Array, columns: Array, node_a: Array, node_b: Array) -> Array:
+    """Those that read any of a mask of `nodes` [a, b], be it through the divergence at a neighbour."""
+    near = ndimage.maximum_filter(nodes, 4, origin=-1)  # the two nodes around a column, and one more on either side
+    return columns[near[node_a[columns[:, 0]].astype(int), node_b[columns[:, 1]].astype(int)]]

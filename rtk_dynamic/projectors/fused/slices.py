@@ -72,9 +72,11 @@ class SliceProjector:
             lines[-2] += lines[-1]
         return plane[1:-1, 1:-1, None].transpose(np.argsort(self._order))
 
-    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
+    def gradient(
+        self, volume: Array, motion: Motion, views: Array, residuals: Array, wanted: Array | None = None
+    ) -> Array:
         if motion.tissue or not len(motion.modes):
-            return self._general.gradient(volume, motion, views, residuals)
+            return self._general.gradient(volume, motion, views, residuals, wanted)
         plane = self._plane(volume)
 
         def work(setup: kernels.Setup, part: Array) -> Array:

@@ -51,7 +51,9 @@ class RtkProjector:
                 images[place, change] = self._rays.forward(frame.derivative(np.tensordot(weights, fields, 1)), view)
         return images
 
-    def gradient(self, volume: Array, motion: Motion, views: Array, residuals: Array) -> Array:
+    def gradient(
+        self, volume: Array, motion: Motion, views: Array, residuals: Array, wanted: Array | None = None
+    ) -> Array:
         total = np.zeros_like(motion.modes)
         for image, (view, frame) in zip(residuals, self._frames(volume, motion, views), strict=True):
             nodal = frame.derivative_transposed(self._rays.back(image, view))
