@@ -1,5 +1,6 @@
 """Quantum noise, measured in the frames. It weights the rays, and shows the bow tie that the flood field hides."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
 from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.threads import in_parallel
 
 from .spectrum import flood, signal_spectrum, table
 
@@ -49,11 +51,7 @@ def noise_by_column(pairs: Array, saturation: float) -> Noise:
     found = Noise(np.full(pairs.shape[3], np.nan), np.full(pairs.shape[3], np.inf))
     if min(pairs.shape[2:]) < 5:
         return found
-    signal = np.exp(-np.clip(pairs, -5, 30))
-    detail = np.diff(np.diff(signal[:, 1] - signal[:, 0], 2, 1), 2, 2) / np.sqrt(2 * 6 * 6)
-    level = ndimage.uniform_filter(signal.mean(1), (1, 3, 3))[:, 1:-1, 1:-1]
-    clear = ndimage.maximum_filter(signal.max(1), (1, 3, 3))[:, 1:-1, 1:-1] < CLEAR * np.exp(-saturation)
-    sizes = np.abs(detail) / np.sqrt(np.maximum(level, 1e-12))
+    sizes, clear = map(np.array, zip(*in_parallel(partial(_scaled_detail, saturation), pairs), strict=True))
     counts, spreads = clear.sum((0, 1)), []
     for column in np.flatnonzero(counts >= FEWEST_SAMPLES):
         low, middle, high = np.percentile(sizes[..., column][clear[..., column]], [25, 50, 75])
@@ -63,6 +61,15 @@ def noise_by_column(pairs: Array, saturation: float) -> Noise:
         known = np.flatnonzero(found.variance > QUIETEST)
         found.error[known] = MEDIAN_ERROR / np.sqrt(counts[known - 1])
     return found
+
+
+def _scaled_detail(saturation: float, pair: Array) -> tuple[Array, Array]:
+    """The size of a pair's finest detail as if it lay in air, and where it is clear of saturation; without the rim."""
+    signal = np.exp(-np.clip(pair, -5, 30))
+    detail = np.diff(np.diff(signal[1] - signal[0], 2, 0), 2, 1) / np.sqrt(2 * 6 * 6)
+    level = ndimage.uniform_filter(signal.mean(0), 3)[1:-1, 1:-1]
+    clear = ndimage.maximum_filter(signal.max(0), 3)[1:-1, 1:-1] < CLEAR * np.exp(-saturation)
+    return np.abs(detail) / np.sqrt(np.maximum(level, 1e-12)), clear
 
 
 def thickness_at(distances: Array, profile: ArrayLike) -> Array:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.arrays import Array, along
 from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.motion.model import Motion
 
@@ -41,9 +41,9 @@ class Leads(NamedTuple):
 
 def leads_over_rivals(validation: Misfit, volume: Array, motion: Motion) -> Leads:
     orbit = orbit_of(validation.projector.geometry)
-    along = np.einsum("i,j,mjzyx->mizyx", orbit.axis, orbit.axis, motion.modes)
+    axial = along(np.outer(orbit.axis, orbit.axis), motion.modes, 1)
     parted = replace(
-        motion, modes=np.concatenate([along, motion.modes - along]), amplitudes=np.tile(motion.amplitudes, 2), names=()
+        motion, modes=np.concatenate([axial, motion.modes - axial]), amplitudes=np.tile(motion.amplitudes, 2), names=()
     )
     fitted = motion.amplitudes
     foreseen, slow, none = from_neighbours(fitted), slow_part(fitted, orbit.arc), np.zeros_like(fitted)

@@ -17,7 +17,7 @@ class CompiledWarp(Warp):
         """Mirrored by one coefficient before and two after, so that every voxel has its 4³."""
         return np.pad(super()._spline, (1, 2), "reflect")
 
-    def _displaced(self, spline: Array, part: Grid, field: Array) -> Array:
+    def _displaced(self, spline: Array, part: Grid, field: Array, at_rest: Array | None) -> Array:
         spacing = np.array(self._grid.spacing)
         return _displaced(spline, self._grid.index(part.origin), part.spacing / spacing, field, spacing)
 

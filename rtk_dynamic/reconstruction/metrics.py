@@ -107,10 +107,11 @@ def smallest_jacobian(motion: Motion) -> float:
 
 def soft_tissue(volume: Array) -> float:
     """The typical attenuation of the denser matter in a volume: the median of what exceeds half that median."""
-    sample = volume[::2, ::2, ::2]
+    sample = np.sort(volume[::2, ::2, ::2], None)
     level = max(float(np.percentile(sample, 99)), 0.0)
     if not level:
         return level
     for _ in range(5):
-        level = float(np.median(sample[sample >= level / 2]))
+        denser = sample[np.searchsorted(sample, sample.dtype.type(level / 2)) :]
+        level = float(denser[[(len(denser) - 1) // 2, len(denser) // 2]].mean())
     return level
