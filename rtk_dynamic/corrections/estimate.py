@@ -31,7 +31,7 @@ SIGNIFICANT = 2.5  # standard deviations
 MOST_CUPPING = 1.6  # the largest factor by which scatter is taken to have lowered the first volume
 DARKEST = 5  # percent of the lit rays, which may be left with next to no primary beam
 WELL_SEEN = 0.9  # of the field of view's radius
-SCANNER_RAYS, LEAST_PHOTONS = 1e7, 0.25  # a scan of fewer rays gets fewer photons, down to this fraction
+SCANNER_RAYS, LEAST_PHOTONS = 1e7, 0.5  # a scan of fewer rays gets fewer photons, down to this fraction
 
 
 class Round(NamedTuple):
@@ -43,22 +43,23 @@ class Round(NamedTuple):
 
 
 # Chosen as a balance of the transport's noise against its time.
-FIRST = (Round(150_000, 1, 0), Round(300_000, 0.6, 0), Round(900_000, 0.75, 1), Round(900_000, 0.5, 1))
-RENEWAL = (Round(1_200_000, 0.5, 0),)
+FIRST = (Round(80_000, 1, 0), Round(160_000, 0.6, 0), Round(450_000, 0.75, 1), Round(450_000, 0.5, 1))
+RENEWAL = (Round(600_000, 0.5, 0),)
 CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
 
 
 class Effort(NamedTuple):
-    """The `first` rounds, and the fraction of each round's `photons` that is followed."""
+    """The `first` rounds, the fraction of each round's `photons` that is followed, and how often shading is told."""
 
     first: tuple[Round, ...]
     photons: float
+    shades_every_level: bool
 
 
 def effort_for(rays: int, effects: tuple[str, ...], fast: bool) -> Effort:
     """A scan that is far smaller than a scanner's is a trial, and gets as few photons as a preview."""
     photons = LEAST_PHOTONS if fast else float(np.clip(rays / SCANNER_RAYS, LEAST_PHOTONS, 1))
-    return Effort(FIRST[:-1] if fast else FIRST, photons if "scatter" in effects else 0)
+    return Effort(FIRST[:-1] if fast else FIRST, photons if "scatter" in effects else 0, not fast)
 
 
 Anchor = Callable[[Array, Array, Array], Equations]
@@ -75,6 +76,11 @@ class Estimate:
     deviations: Strengths = field(default_factory=dict)
     raw: bool = True
     missed: Missed | None = None
+
+    @property
+    def ideal(self) -> bool:
+        """The frames have shown no effect of the beam or the panel, so no better volume will change them."""
+        return not self.raw and not any(value for name, value in self.strengths.items() if name != "gain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +104,8 @@ class Estimation:
         return Estimate(strengths, volume, self.coarse.grid)
 
     def improved(self, estimate: Estimate, plan: Round, seed: int) -> Estimate:
+        if estimate.ideal:
+            return estimate
         if self.transport and (estimate.raw or estimate.strengths["scatter"]):
             runs = self._transported(estimate.volume, round(self.transport * plan.photons), seed)
             if estimate.scatter is not None:

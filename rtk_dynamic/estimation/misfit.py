@@ -37,6 +37,10 @@ class Misfit:
     def residual(self, volume: Array, motion: Motion) -> Array:
         return self.projections[self.views] - self.projector.forward(volume, motion, self.views)
 
+    def thinned(self, stride: int) -> "Misfit":
+        """In every so many of its views, and in the last."""
+        return replace(self, views=np.union1d(self.views[::stride], self.views[-1]))
+
     def weigh(self, images: Array) -> Array:
         """W r, for r [view, row, column]."""
         weighed = self._space_filter(self._trusted(images))

@@ -24,7 +24,7 @@ class Regularisation:
     follows the dose by itself; mode j, counted from 1, gets j times as much. `smoothness` and `tie` are those of
     `time_step`. A step in space searches so many `directions`, over about so many views. Each step in time takes
     the fraction `slow_damping` of the amplitudes' slow part away, and with `quick_further_modes` all of it that does
-    not follow from the first mode. It takes every `frame_stride`-th view.
+    not follow from the first mode.
 
     The defaults were tuned on the thorax cases of docs/accuracy.md.
     """
@@ -36,7 +36,6 @@ class Regularisation:
     quick_further_modes: bool = False
     directions: int = 3
     views_a_step: int = 200
-    frame_stride: int = 1
 
 
 class Pdvc:
@@ -55,17 +54,17 @@ class Pdvc:
         self.motion = replace(motion, lattice=basis.control_grid, modes=basis.expand(self._coefficients))
         # Neighbouring views say nearly the same about space, so each step takes a part, and one part is never taken.
         self._stride = max(round(len(motion) / settings.views_a_step), 1)
-        self._steps = 0
+        self.steps = 0
 
     @property
     def validation(self) -> Misfit:
         """The views that no step in space has seen."""
         return replace(self._misfit, views=self._misfit.views[VALIDATION // 2 :: VALIDATION])
 
-    def step(self, volume: Array) -> float:
-        """Improve `motion`. Gives the weighted residual's RMS over the validation views."""
+    def step(self, volume: Array, frame_stride: int = 1) -> float:
+        """Improve `motion`, in time at every so many views. Gives the validation views' weighted RMS residual."""
         fitted = np.setdiff1d(self._misfit.views, self.validation.views)
-        part = replace(self._misfit, views=fitted[self._steps % self._stride :: self._stride])
+        part = replace(self._misfit, views=fitted[self.steps % self._stride :: self._stride])
         residual = part.residual(volume, self.motion)
         stiffness = self._settings.stiffness * part.variance(residual) * (1.0 + np.arange(len(self._coefficients)))
         self._coefficients = space_step(
@@ -73,18 +72,16 @@ class Pdvc:
         )
         self.motion = replace(self.motion, modes=self._basis.expand(self._coefficients))
         if self._relaxed:
-            self._relax(volume, stiffness)
-        self._steps += 1
+            self._relax(volume, stiffness, frame_stride)
+        self.steps += 1
         return self.validation.variance(self.validation.residual(volume, self.motion)) ** 0.5
 
-    def _relax(self, volume: Array, stiffness: Array) -> None:
+    def _relax(self, volume: Array, stiffness: Array, frame_stride: int) -> None:
         count, coefficients = self._relaxed, self._coefficients
         energy = (coefficients * self._basis.roughness(coefficients)).reshape(len(coefficients), -1).sum(1)
         ridge, settings = (stiffness * energy)[:count], self._settings
-        views = np.union1d(self._misfit.views[:: settings.frame_stride], self._misfit.views[-1])
-        amplitudes = time_step(
-            replace(self._misfit, views=views), volume, self.motion, count, ridge, settings.smoothness, settings.tie
-        )
+        misfit = self._misfit.thinned(frame_stride)
+        amplitudes = time_step(misfit, volume, self.motion, count, ridge, settings.smoothness, settings.tie)
         free = amplitudes[:, :count]
         # The volume's errors change slowly as the gantry turns, and would pass for slow changes of the amplitudes.
         arc = orbit_of(self._misfit.projector.geometry).arc

@@ -5,7 +5,7 @@ smoothness that fills in what cannot be seen, and from motion that the modes lac
 motion nearby, and that fraction grows where the data say less.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -23,6 +23,7 @@ from .time_step import normal_equations
 
 # All are chosen, with the cases of docs/accuracy.md#uncertainty in view.
 VIEWS = 60  # that are projected back, for the coverage and the local misfit
+CURVATURE_VIEWS = 120  # in which the amplitudes' noise is found; it changes slowly as the gantry turns
 NEARBY = 0.4  # of an element: the Gaussian within which the data and the motion count as local
 CLEAR_CONTRAST = 0.3  # soft tissues an element: about the median in a chest
 BLIND = 1.5  # the error where nothing is seen, beyond that where all is
@@ -144,9 +145,11 @@ def _amplitude_noise(misfit: Misfit, volume: Array, motion: Motion, residual: Ar
     frames, count = motion.amplitudes.shape
     if not count:
         return np.zeros((frames, 0))
-    alone = np.broadcast_to(np.eye(count), (frames, count, count))
-    sensitivities = misfit.projector.linearise(volume, motion, misfit.views, motion.modes, alone)
-    curvature = np.einsum("tjj->tj", normal_equations(misfit, sensitivities, residual)[0])
+    views = np.linspace(0, frames - 1, min(frames, CURVATURE_VIEWS)).round().astype(int)
+    alone = np.broadcast_to(np.eye(count), (len(views), count, count))
+    sensitivities = misfit.projector.linearise(volume, motion, views, motion.modes, alone)
+    blocks = normal_equations(replace(misfit, views=views), sensitivities, residual[views])[0]
+    curvature = np.column_stack([np.interp(misfit.views, views, each) for each in np.einsum("tjj->jt", blocks)])
     # An amplitude that a view cannot see is still no further off than its own spread.
     prior = CORRELATED**2 / np.maximum(motion.amplitudes.var(0), 1e-12)
     return 1 / np.sqrt(np.maximum(curvature, 0) / misfit.variance(residual) + prior)

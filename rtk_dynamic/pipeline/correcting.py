@@ -41,8 +41,7 @@ class Corrector:
         self.scan, self.effects = self._correction.uncorrected, effects
         self._warnings: tuple[str, ...] = ()
         self.work = correction_work(self.scan, effects, effort)
-        if fast:  # shading is corrected for the last level alone
-            self.work = self.work._replace(shading=0)
+        self._shades = effort.shades_every_level and "shading" in effects
         self._first: Estimate
 
     def first(self, motion: Motion, progress: Progress, anchor: Anchor = tissue_equation) -> Scan:
@@ -63,7 +62,8 @@ class Corrector:
     def renewed(self, state: Checkpoint, last: bool, progress: Progress) -> Scan:
         """For the level after `state`. It always starts from the first estimate, which a resumed run has too."""
         on_progress = progress.part(self.work.renewal if last else self.work.shading, "corrections")
-        if not last and not (self.work.shading and self._first.raw):
+        settled = self._first.ideal and not self._saturated  # what a saturated ray crosses is told by the volume
+        if settled or not (last or (self._shades and self._first.raw)):
             return self.scan
         # In the memory order of a stored checkpoint, so that a resumed run rounds alike.
         volume = np.ascontiguousarray(state.volume)

@@ -17,8 +17,8 @@ from .schedule import STILL, Level, Schedule
 # Work is counted in voxels × views of a projection with motion. The figures come from the timings of the cases in
 # docs/speed.md, and decide only the progress bar and what `info` predicts.
 WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_ROUND, WORK_A_FIT = 80, 4300, 1e9, 3e9  # of the corrections
-WORK_TO_START, WORK_TO_READ, WORK_TO_WRITE = 2e9, 40, 200  # once, for a pixel, and for a voxel
-ALIGNING_PASSES, UNCERTAINTY_PASSES = 21, 4
+WORK_TO_START, WORK_TO_READ, WORK_TO_WRITE = 3.5e9, 40, 200  # once, for a pixel, and for a voxel
+ALIGNING_PASSES, UNCERTAINTY_PASSES = 13, 2
 
 PREPARING = "preparing"  # the stage of the checks and the support
 VOLUMES_AT_ONCE = 8
@@ -78,7 +78,8 @@ def correction_work(scan: Scan, effects: tuple[str, ...], effort: Effort) -> Cor
         sum(WORK_A_PHOTON * each.photons * effort.photons + WORK_A_ROUND + WORK_A_FIT * each.fits for each in rounds)
         for rounds in (effort.first, RENEWAL)
     )
-    return CorrectionWork(converting + first, converting + renewal, converting if "shading" in effects else 0)
+    shades = effort.shades_every_level and "shading" in effects
+    return CorrectionWork(converting + first, converting + renewal, converting if shades else 0)
 
 
 def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:

@@ -39,6 +39,7 @@ class SartSolver:
     `smoothing` is the weight of total variation before each later pass, as a fraction of soft tissue's attenuation.
     It grows with the stage's noise beyond QUIET.
     A `finishing` solver adds the finest detail to a good volume: see `sharp` and `warm` of `Sart`.
+    With a `stride`, the passes at the start of a level take turns at every so many subsets.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class SartSolver:
         finishing: bool = False,
         subset_size: int = SUBSET_SIZE,
         positive: bool = True,
+        stride: int = 1,
     ) -> None:
         self._sart = Sart(
             stage.projector,
@@ -62,7 +64,7 @@ class SartSolver:
         )
         self._run = partial(self._sart.run, stage.projections, positive=positive)
         self._stage, self._relaxations, self._smoothing = stage, relaxations, smoothing
-        self._update_relaxation, self._updates = update_relaxation, 0
+        self._update_relaxation, self._updates, self._stride = update_relaxation, 0, stride
 
     def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
         for done, relaxation in enumerate(self._relaxations):
@@ -71,7 +73,8 @@ class SartSolver:
                 on_progress((done + fraction) / len(self._relaxations))
 
             start = None if volume is None else smoothed(volume, self._smoothing * relaxation, self._stage.noise)
-            volume = self._run(motion, [relaxation], start, on_progress=within_pass)
+            subsets = slice(done % self._stride, None, self._stride)
+            volume = self._run(motion, [relaxation], start, subsets=subsets, on_progress=within_pass)
         assert volume is not None
         return volume
 

@@ -13,18 +13,21 @@ from rtk_dynamic.projectors.interface import Backend
 from .cost import pass_work
 
 SERIAL = 0.2  # of a run's CPU time is not shared between cores; measured on the cases of docs/speed.md
-VIEWS, TRIAL_SECONDS = 16, 0.5
+WORKED = (
+    0.45  # of a scan's voxels × views cost what the trial's do; the rest is air, unseen or still. Measured likewise
+)
+VIEWS, TRIAL_SECONDS = 64, 0.6  # with fewer views the trial would time the set-up, and not the kernel
 
 
 def seconds_for(work: float, backend: Backend) -> float:
     """By Amdahl's law, on the present number of threads."""
-    return work / work_a_second(backend) * (SERIAL + (1 - SERIAL) / thread_count())
+    return WORKED * work / work_a_second(backend) * (SERIAL + (1 - SERIAL) / thread_count())
 
 
 def work_a_second(backend: Backend) -> float:
     """Of one core while all are busy, since cores may share their hardware. From small projections with motion."""
-    grid, views = Grid(60, 4), np.arange(VIEWS)
-    geometry = Geometry.circular(views * 360 / VIEWS, sid=1000, sdd=1500, shape=(72, 90), pixel_spacing=6)
+    grid, views = Grid(80, 3), np.arange(VIEWS)
+    geometry = Geometry.circular(views * 360 / VIEWS, sid=1000, sdd=1500, shape=(96, 120), pixel_spacing=4.5)
     control_grid = Grid(2, 256)
     swelling = 0.02 * np.moveaxis(control_grid.points(), -1, 0)
     motion, volume = Motion(control_grid, swelling[None], np.sin(views)[:, None]), np.ones(grid.shape, np.float32)

@@ -5,6 +5,8 @@ from small_chest import GRID, VIEWS, chest, volume_error
 from rtk_dynamic import Grid, Motion
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.phantoms import anatomy
+from rtk_dynamic.pipeline.schedule import Stage
+from rtk_dynamic.pipeline.solvers import SartSolver
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart, ordered_subsets
 from rtk_dynamic.reconstruction.total_variation import denoise
@@ -59,3 +61,14 @@ def test_total_variation_lowers_a_step_by_its_closed_form(axis):
     step = np.moveaxis(np.broadcast_to(np.float32([0] * 4 + [1] * 8), (3, 5, 12)), 2, axis)
     expected = np.where(step, 1 - 0.4 / 8, 0.4 / 4)
     np.testing.assert_allclose(denoise(step, 0.4, 1000), expected, atol=1e-4)
+
+
+def test_passes_with_a_stride_take_every_subset_once_between_them():
+    scan, seen = chest(0)[0], []
+    projector = BACKEND(scan.geometry, GRID)
+    solver = SartSolver(Stage(BACKEND, projector, scan.projections, None, 0), [1, 1], stride=2)
+    forward = projector.forward
+    projector.forward = lambda volume, motion, views: seen.extend(views) or forward(volume, motion, views)
+    volume = solver.reconstruct(None, still(VIEWS), lambda done: None)
+    assert sorted(seen) == list(range(VIEWS))
+    assert volume_error(volume, chest(0)[1]) < 1.1 * volume_error(solve(scan, relaxations=[1]), chest(0)[1])

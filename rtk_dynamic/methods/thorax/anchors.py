@@ -10,8 +10,9 @@ from rtk_dynamic.reconstruction.metrics import soft_tissue
 # All are chosen with simulated chests in view. Densities are fractions of soft tissue's attenuation.
 BODY, COUCH, BONE, DENSEST_BONE = 0.5, 0.05, 1.12, 1.8
 THICKEST_SHELL = 20.0  # mm; what is thinner is a couch or a rail, and no part of the body
-STILL_AIR = 40.0  # mm from the skin. Nearer air follows it, since a frame takes its values from x + u
+STILL_AIR = 32.0  # mm from the skin. Nearer air follows it, since a frame takes its values from x + u
 SKIN, SPINE_RADIUS = 12.0, 25.0  # mm
+CONE_ENDS = 0.15  # of the slices at either end, where streaks of the cone can pass for a body
 DIRECTIONS = 72  # that bound the body's outline
 
 
@@ -22,7 +23,8 @@ def mobility_of(volume: Array, grid: Grid, axis: int) -> Array:
     """
     density, points, pitch = _across(volume, grid, axis)
     width = np.maximum(np.round(THICKEST_SHELL / pitch), 2).astype(int)
-    body = ndimage.grey_opening(density, (1, *width)).max(0) > BODY
+    ends = int(CONE_ENDS * len(density))
+    body = ndimage.grey_opening(density[ends : len(density) - ends], (1, *width)).max(0) > BODY
     if not body.any():
         return np.ones(grid.shape, np.float32)
     angles = np.arange(DIRECTIONS) * 2 * np.pi / DIRECTIONS

@@ -6,6 +6,7 @@ and the beam's errors are largest there.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import resample
 from rtk_dynamic.core.orbit import orbit_of
+from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.estimation.misfit import Misfit
 from rtk_dynamic.estimation.time_step import normal_equations
 from rtk_dynamic.estimation.variable_projection import Fit, fitted, unexplained_by_volume
@@ -95,7 +97,7 @@ class _Views:
         return self._left_of(np.einsum("vk,vkrc->vrc", shifts, self._to_shift))
 
     def vector_for(self, course: Array) -> Fit:
-        return fitted(self._misfit, np.array([self.effect(course, unit) for unit in np.eye(3)]), self.residual)
+        return fitted(self._misfit, np.array(in_parallel(partial(self.effect, course), np.eye(3))), self.residual)
 
     def course_for(self, vector: Array) -> Array:
         """A course [frame] from 0 to 1: the mean of a steady drift and of sudden shifts, weighted by their fit.
@@ -103,7 +105,7 @@ class _Views:
         When a shift happened is often unsure, since the views that show it are those that face each other.
         """
         sudden = np.clip(np.linspace(0, PIECES, self._frames) - np.arange(PIECES)[:, None], 0, 1)
-        effects = [self.effect(course, vector) for course in sudden]
+        effects = in_parallel(partial(self.effect, vector=vector), sudden)
         courses, effects = np.vstack([sudden, sudden.mean(0)]), [*effects, np.mean(effects, 0)]
         explained = np.array([fitted(self._misfit, effect[None], self.residual).explained for effect in effects])
         weights = np.exp((explained / explained.max() - 1) / AS_GOOD)

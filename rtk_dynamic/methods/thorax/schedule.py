@@ -22,16 +22,18 @@ from .options import TOTAL_VARIATION, ThoraxOptions
 from .search import Search, ThoraxFindings, uncertainty_of
 
 # All were tuned on the thorax and clinic cases of docs/accuracy.md.
-STANDARD = ((1, 4), (0.75, 3), (0.5, 3), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
+STANDARD = ((1, 4), (0.75, 5), (0.5, 2), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
 FAST = ((1, 3), (1, 4))
 STANDARD_MODES, FAST_MODES = 3, 2
 ELEMENT = 4  # of the coarsest voxels
+FINEST_CONTROL = 0.75  # likewise; a finer control grid gains nothing
 FIRST_RELAXATIONS = (1, 1, 1, 0.5)  # of the passes that start from nothing
 LAST_RELAXATION = 0.6
 UPDATE_RELAXATION = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
 SEARCH_SMOOTHING = 0.02  # see `SartSolver`
 BLUR, BLUR_IF_KNOWN = 0.6, 0.9  # see `Level`
-VIEW_UPDATES = 1400  # views × passes that the final volume needs: fewer views take more passes
+VIEWS_A_PASS = 340  # about, for the final volume; a scan of twice as many gives each pass half of them
+VIEW_UPDATES = 700  # views × passes that the final volume needs: fewer views take more passes
 
 
 def schedule(request: Request, options: ThoraxOptions) -> Schedule:
@@ -72,16 +74,20 @@ def _motion_level(
     prepared: Preprocessed, options: ThoraxOptions, number: int, spacing: float, iterations: int, last: bool
 ) -> Level:
     relaxations = FIRST_RELAXATIONS if number == 0 else (1,)
-    bases = ChestBases(covering(prepared.box, spacing), options.element or ELEMENT * prepared.coarsest, options)
+    bases = ChestBases(
+        covering(prepared.box, max(spacing, FINEST_CONTROL * prepared.coarsest)),
+        options.element or ELEMENT * prepared.coarsest,
+        options,
+    )
     return prepared.coarse_level(
         spacing,
         _solver(options, relaxations, SEARCH_SMOOTHING),
-        estimator=Search(options, bases, prepared.coarsest, number, last),
+        estimator=Search(options, bases, prepared.coarsest, number, last, iterations),
         iterations=iterations,
         patience=2,
         stall=0.0,
         blur=BLUR if options.reference is None else BLUR_IF_KNOWN,
-        passes=(2 * len(relaxations), 7 + 9 * min(Regularisation.views_a_step / len(prepared.scan), 1)),
+        passes=(2 * len(relaxations), 4 + 11 * min(Regularisation.views_a_step / len(prepared.scan), 1)),
     )
 
 
@@ -95,17 +101,18 @@ def _volume_levels(
         solver = _solver(options, (1,), smoothing, finishing=True)
         levels.append(prepared.coarse_level(last_spacing / 2, solver, voxel_offset=(0, 0, 0), blur=0.0, passes=(2, 0)))
     if not (much_finer and fast):
-        passes = int(np.clip(round(VIEW_UPDATES / len(prepared.scan)), 2, 4))
+        stride = 1 if fast else max(int(len(prepared.scan) / VIEWS_A_PASS + 0.25), 1)
+        passes = max(int(np.clip(round(VIEW_UPDATES * stride / len(prepared.scan)), 2, 4)), stride + 1)
         relaxations = [1.0] if fast else [1.0] * (passes - 1) + [LAST_RELAXATION]
-        solver = _solver(options, relaxations, smoothing, finishing=True)
-        levels.append(prepared.final_level(solver, passes=(2 * len(relaxations), 0)))
+        solver = _solver(options, relaxations, smoothing, finishing=True, stride=stride)
+        levels.append(prepared.final_level(solver, passes=(2 * len(relaxations) / stride, 0)))
     if options.method and options.method != "sart" and options.reference is None:
         levels[-1] = with_solver(levels[-1], options.method, fast=fast, smoothing=options.total_variation or 0.0)
     return levels
 
 
 def _solver(
-    options: ThoraxOptions, relaxations: Sequence[float], smoothing: float, finishing: bool = False
+    options: ThoraxOptions, relaxations: Sequence[float], smoothing: float, finishing: bool = False, stride: int = 1
 ) -> SolverFactory:
     if options.reference is not None:
         return partial(GivenVolume, volume=options.reference[0], grid=options.reference[1])
@@ -115,6 +122,7 @@ def _solver(
         smoothing=smoothing,
         update_relaxation=UPDATE_RELAXATION,
         finishing=finishing,
+        stride=stride,
     )
 
 

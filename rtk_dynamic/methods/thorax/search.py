@@ -12,7 +12,7 @@ from rtk_dynamic.core.orbit import Orbit, orbit_of
 from rtk_dynamic.estimation.evidence import Gain, gain_over, variances, with_modes, with_new_mode
 from rtk_dynamic.estimation.misfit import Misfit, trust_in, without_streaks
 from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
-from rtk_dynamic.estimation.rivals import leads_over_rivals
+from rtk_dynamic.estimation.rivals import Leads, leads_over_rivals
 from rtk_dynamic.estimation.uncertainty import evidence_for, uncertainty_from
 from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.model import Motion, still
@@ -36,7 +36,8 @@ from .seeding import strongest_pattern
 # All were tuned on the thorax cases of docs/accuracy.md, moving and still; the filters also on the clinic cases.
 PIXELS_WIDE, CYCLES_WIDE = 1.5, 0.6  # the filters of `Misfit`
 PIXELS_WIDE_IF_KNOWN = 3.0  # a given volume does not adapt to the projections, and is wrong in their finest detail
-FEWEST_FRAMES, FRAMES_A_BREATH = 300, 15  # that a step in time takes, if there are more
+STEP_FRAMES, SEED_FRAMES = 300, 150  # at least, in a step in time and for a new mode's seed
+FRAMES_A_BREATH = 10  # at least, in either
 FURTHER_MODE, EITHER_GAIN = 0.055, 0.02  # what keeps a further mode: the mean of its two gains, and the lesser
 
 
@@ -62,7 +63,7 @@ class ThoraxFindings(Findings):
 class Search:
     """What the level with this `number` looks for. It is the `last` that seeks motion, or not.
 
-    `coarsest` is the first level's voxel in mm.
+    `coarsest` is the first level's voxel in mm, and `iterations` the most that the level takes.
     """
 
     options: ThoraxOptions
@@ -70,6 +71,7 @@ class Search:
     coarsest: float
     number: int
     last: bool
+    iterations: int
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "ChestEstimator | None":
         breathes = any(name != SHIFT for name in motion.names)
@@ -100,16 +102,14 @@ class ChestEstimator:
                 breath = period(motion.amplitudes[:, 0])
                 misfit = replace(misfit, views_wide=min(CYCLES_WIDE * breath, len(motion) / 6))
 
-        if level > 0 and not search.last:  # the first level's verdict and the last level's amplitudes need every view
-            prior = replace(prior, frame_stride=_frame_stride(motion))
-
         # One more mode at each level, until one is refused.
         self._relaxed = sum(name in RELAXED for name in motion.names)
         none_refused = self._relaxed == level
         self._has_new_mode = level > 0 and none_refused and self._relaxed < (options.relaxed_modes or 0)
         if self._has_new_mode:
             coarse = covering(search.bases.control_grid.bounds, search.bases.element)
-            seed = strongest_pattern(misfit, volume, motion, residual(), coarse)
+            some = misfit.thinned(_frame_stride(motion, SEED_FRAMES))
+            seed = strongest_pattern(some, volume, motion, residual()[some.views], coarse)
             motion = with_new_mode(motion, self._relaxed, RELAXED[self._relaxed], seed)
             self._relaxed += 1
 
@@ -119,32 +119,37 @@ class ChestEstimator:
         self._pdvc = Pdvc(misfit, basis, motion, self._relaxed, prior, centred=not known_volume)
 
     def step(self, volume: Array) -> tuple[Motion, float]:
-        residual = self._pdvc.step(volume)
+        # The first level's verdict and the final amplitudes need every view.
+        search = self._search
+        exact = search.number == 0 or (search.last and self._pdvc.steps == search.iterations - 1)
+        residual = self._pdvc.step(volume, 1 if exact else _frame_stride(self._pdvc.motion, STEP_FRAMES))
         return self._pdvc.motion, residual
 
     def finish(self, volume: Array, findings: ThoraxFindings) -> tuple[Motion, ThoraxFindings]:
         search, options, motion = self._search, self._search.options, self._pdvc.motion
         misfits = partial(variances, self._misfit, self._pdvc.validation.views)
-        after = misfits(volume, motion)
-        # A volume adapts to a false motion and then seems to need it, so the one that never saw it competes too.
-        gain = gain_over(after, *(misfits(each, still(len(motion))) for each in (volume, *self._static)))
-        leads = leads_over_rivals(self._pdvc.validation, volume, motion)
-        findings = replace(findings.with_warnings(*self._warnings), motion_gain=_stored(gain), rivals=leads._asdict())
-        informed = bool(options.reference or options.space_functions or options.time_functions)
-        verdict = verdict_on(support_of(gain.validation, leads, informed))
-        if verdict["motion"] == "none":
-            return self._without_breathing(motion, findings, verdict)
+        after, findings = cache(partial(misfits, volume, motion)), findings.with_warnings(*self._warnings)
+        verdict = None
+        if search.last or not _was_clear(findings):
+            # A volume adapts to a false motion and then seems to need it, so the one that never saw it competes too.
+            gain = gain_over(after(), *(misfits(each, still(len(motion))) for each in (volume, *self._static)))
+            leads = leads_over_rivals(self._pdvc.validation, volume, motion)
+            findings = replace(findings, motion_gain=_stored(gain), rivals=leads._asdict())
+            informed = bool(options.reference or options.space_functions or options.time_functions)
+            verdict = verdict_on(support_of(gain.validation, leads, informed))
+            if verdict["motion"] == "none":
+                return self._without_breathing(motion, findings, verdict)
         if self._has_new_mode:
             newest = self._relaxed - 1
             fewer = with_modes(motion, [j for j in range(len(motion.modes)) if j != newest])
-            own = gain_over(after, misfits(volume, fewer))
+            own = gain_over(after(), misfits(volume, fewer))
             kept = sum(own) / 2 >= FURTHER_MODE and min(own) >= EITHER_GAIN
             tried = {motion.names[newest]: FurtherMode(**_stored(own), kept=kept)}
             findings = replace(findings, further_modes=(findings.further_modes or {}) | tried)
             motion = motion if kept else fewer
         if options.shifts and SHIFT not in motion.names:
             motion = self._with_shift(volume, motion)
-        return (unfolded(motion), findings.with_verdict(verdict)) if search.last else (motion, findings)
+        return (unfolded(motion), findings.with_verdict(verdict)) if verdict and search.last else (motion, findings)
 
     def _with_shift(self, volume: Array, motion: Motion) -> Motion:
         """A large shift at the first level, and a small drift at the last unless that is as coarse as the first."""
@@ -204,8 +209,16 @@ def _misfit(stage: Stage, options: ThoraxOptions) -> Misfit:
     return Misfit(stage.projector, stage.projections, weights, views, pixels_wide, trust=trust_in(stage.weights))
 
 
-def _frame_stride(motion: Motion) -> int:
-    return max(int(min(len(motion) / FEWEST_FRAMES, period(motion.amplitudes[:, 0]) / FRAMES_A_BREATH)), 1)
+def _was_clear(findings: ThoraxFindings) -> bool:
+    """Breathing that a coarser level showed beyond doubt need not be judged again before the last."""
+    if findings.motion_gain is None or findings.rivals is None:
+        return False
+    support = support_of(findings.motion_gain["held_back"], Leads(**findings.rivals), informed=False)
+    return verdict_on(support)["motion"] == "found"
+
+
+def _frame_stride(motion: Motion, fewest: int) -> int:
+    return max(int(min(len(motion) / fewest, period(motion.amplitudes[:, 0]) / FRAMES_A_BREATH)), 1)
 
 
 def _first_modes(options: ThoraxOptions, angles: Array, signal: Array) -> Motion:
