@@ -80,15 +80,16 @@ def alignment_of(scan: Scan, search: AlignmentSearch, backend: Backend) -> Align
     step = scan.geometry.column_step if across == 2 else scan.geometry.row_step
     magnification = np.linalg.norm(step, axis=1).mean() / pixel_size(scan.geometry)[across - 1]
     least = np.array([search.least_offset * magnification, LEAST_TILT])
-    corrected = np.zeros(2)
-    steadiest = np.full(2, np.inf)
+    corrected, steady = np.zeros(2), np.zeros(2, bool)
     for _ in range(ROUNDS):
         fit, variations = _fit(
             prepare(search.level, replace(scan, geometry=realigned(scan.geometry, *corrected)), backend)
         )
-        measured, steadiest = corrected + fit.values, np.minimum(steadiest, variations)
+        measured = corrected + fit.values
+        # Judged once: a later step that takes back an overshoot must not undo the correction.
+        steady |= np.abs(measured) > STEADY * variations
         clear = np.abs(measured) > np.maximum(search.sure * fit.errors, least + MARGIN * fit.errors)
-        corrected = np.where(clear & (np.abs(measured) > STEADY * steadiest), measured, 0)
+        corrected = np.where(clear & steady, measured, 0)
         if not corrected.any() or (np.abs(fit.values) < least)[corrected != 0].all():
             break
     return Alignment(measured, fit.errors, corrected)

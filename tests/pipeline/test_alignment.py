@@ -9,10 +9,12 @@ from small_chest import QUICK
 from rtk_dynamic import Geometry, reconstruct, rms
 from rtk_dynamic.core.geometry import transformed
 from rtk_dynamic.core.panel_alignment import realigned
+from rtk_dynamic.estimation.variable_projection import Fit
 from rtk_dynamic.io.scanners.clipping import measured_by
 from rtk_dynamic.phantoms.linac.imaging import Linac
 from rtk_dynamic.phantoms.measured import measured_scan
 from rtk_dynamic.phantoms.thorax import Thorax, full_turn
+from rtk_dynamic.pipeline import aligning
 
 THORAX = Thorax(np.zeros(90), "rtk")
 SETTINGS = QUICK | {"size": (44, 30, 32)}
@@ -69,3 +71,13 @@ def test_what_the_correction_of_scatter_leaves_is_no_offset():
     offset = reconstruct(measured_by(scan.beam, scan), **QUICK).metrics["alignment"]["offset_mm"]
     assert offset["measured"] > 1, "or nothing would have tempted the fit"
     assert offset["corrected"] == 0
+
+
+def test_a_step_that_takes_back_an_overshoot_keeps_the_correction(monkeypatch):
+    steps = iter([3.0, -1.0, 0.0])
+
+    def fit(stage):
+        return Fit(np.array([next(steps), 0]), np.array([0.1, 0.1]), 0.5), np.array([0.9, 0.1])
+
+    monkeypatch.setattr(aligning, "_fit", fit)
+    assert reconstruct(THORAX.scan(turn(2)), **SETTINGS).metrics["alignment"]["offset_mm"]["corrected"] == 2
