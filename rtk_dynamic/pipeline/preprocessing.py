@@ -46,6 +46,15 @@ class Preprocessed:
     coarsest: float
     warnings: list[str]
 
+    @property
+    def scatter_left_in(self) -> bool:
+        """The scan states a real beam, and its scatter was not corrected."""
+        return self.scan.beam is not None and self.scan.beam.kv is not None and not self._scatter_corrected
+
+    @property
+    def _scatter_corrected(self) -> bool:
+        return "scatter" in self.scan.facts.get("corrections", {}).get("applied", ())
+
     def coarse_level(self, spacing: float, solver: SolverFactory | None, **details: Any) -> Level:
         """A level for finding motion.
 
@@ -64,8 +73,8 @@ class Preprocessed:
     def alignment(self, sure: float = SURE) -> AlignmentSearch:
         """On finer voxels than the first level's, where the remains of scatter pass for an offset."""
         spacing = np.clip(2 * pixel_size(self.scan.geometry).max(), ALIGNING_VOXEL * self.coarsest, self.coarsest)
-        scatters = "scatter" in self.scan.facts.get("corrections", {}).get("applied", ())
-        least = max(LEAST_OFFSET * self.coarsest, scatters * LEAST_WITH_SCATTER * spacing**2 / self.coarsest)
+        with_scatter = self._scatter_corrected * LEAST_WITH_SCATTER * spacing**2 / self.coarsest
+        least = max(LEAST_OFFSET * self.coarsest, with_scatter)
         return AlignmentSearch(self.coarse_level(float(spacing), None), float(least), sure)
 
     def final_level(self, solver: SolverFactory | None, **details: Any) -> Level:

@@ -13,7 +13,7 @@ from rtk_dynamic.core.orbit import pixel_size
 from rtk_dynamic.estimation.pdvc import Regularisation
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.motion.time_functions import time_functions
-from rtk_dynamic.pipeline.preprocessing import Preprocessed, preprocess
+from rtk_dynamic.pipeline.preprocessing import COARSEST_VOXEL, Preprocessed, preprocess
 from rtk_dynamic.pipeline.schedule import Level, Request, Schedule, SolverFactory
 from rtk_dynamic.pipeline.solvers import GivenVolume, SartSolver, with_solver
 
@@ -26,7 +26,7 @@ STANDARD = ((1, 4), (0.75, 5), (0.5, 2), (0.5, 3))  # each level's voxel over th
 FAST = ((1, 3), (1, 4))
 STANDARD_MODES, FAST_MODES = 3, 2
 ELEMENT = 4  # of the coarsest voxels
-FINEST_CONTROL = 0.75  # likewise; a finer control grid gains nothing
+FINEST_CONTROL = 0.75  # likewise; in a patient a finer control grid gains nothing, but a sample's thin walls need it
 FIRST_RELAXATIONS = (1, 1, 1, 0.5)  # of the passes that start from nothing
 LAST_RELAXATION = 0.6
 UPDATE_RELAXATION = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
@@ -74,15 +74,12 @@ def _motion_level(
     prepared: Preprocessed, options: ThoraxOptions, number: int, spacing: float, iterations: int, last: bool
 ) -> Level:
     relaxations = FIRST_RELAXATIONS if number == 0 else (1,)
-    bases = ChestBases(
-        covering(prepared.box, max(spacing, FINEST_CONTROL * prepared.coarsest)),
-        options.element or ELEMENT * prepared.coarsest,
-        options,
-    )
+    control = spacing if prepared.coarsest < COARSEST_VOXEL else max(spacing, FINEST_CONTROL * prepared.coarsest)
+    bases = ChestBases(covering(prepared.box, control), options.element or ELEMENT * prepared.coarsest, options)
     return prepared.coarse_level(
         spacing,
         _solver(options, relaxations, SEARCH_SMOOTHING),
-        estimator=Search(options, bases, prepared.coarsest, number, last, iterations),
+        estimator=Search(options, bases, prepared.coarsest, number, last, iterations, prepared.scatter_left_in),
         iterations=iterations,
         patience=2,
         stall=0.0,

@@ -72,6 +72,7 @@ class Search:
     number: int
     last: bool
     iterations: int
+    scatter_left_in: bool
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "ChestEstimator | None":
         breathes = any(name != SHIFT for name in motion.names)
@@ -152,11 +153,14 @@ class ChestEstimator:
         return (unfolded(motion), findings.with_verdict(verdict)) if verdict and search.last else (motion, findings)
 
     def _with_shift(self, volume: Array, motion: Motion) -> Motion:
-        """A large shift at the first level, and a small drift at the last unless that is as coarse as the first."""
+        """A large shift at the first level, and a small drift at the last unless that is as coarse as the first.
+
+        Scatter that was left in passes for the small one.
+        """
         search, stage = self._search, self._stage
         if search.number == 0:
             return with_bulk_shift(stage, self._misfit, volume, motion, LARGE)
-        if not search.last or min(stage.grid.spacing) > 0.6 * search.coarsest:
+        if search.scatter_left_in or not search.last or min(stage.grid.spacing) > 0.6 * search.coarsest:
             return motion
         coarse = stage.halved()  # a finer volume has taken up more of the drift
         misfit = _misfit(coarse, search.options)

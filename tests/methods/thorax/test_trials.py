@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from small_chest import PIXELS, QUICK
 
-from rtk_dynamic import Grid, reconstruct
+from rtk_dynamic import Beam, Grid, reconstruct
 from rtk_dynamic.core.geometry import transformed
+from rtk_dynamic.methods.thorax import bulk, search
 from rtk_dynamic.methods.thorax.anchors import mobility_of, spine_of
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.ellipsoids import TALL, voxelise
@@ -40,6 +41,17 @@ def test_a_patient_who_shifts_is_followed(depth):
     assert "shift" in result.motion.names or not depth  # without breathing, the first mode is free to take it
     assert spine[-40:].mean(0) - spine[:40].mean(0) == pytest.approx([4, 0, 4], abs=1.5)
     assert result.metrics["verdict"]["motion"] in (["found"] if depth else ["found", "doubtful"])
+
+
+@pytest.mark.parametrize(
+    ("beam", "sought"), [(None, [bulk.LARGE, bulk.SMALL]), (Beam(kv=120), [bulk.LARGE])], ids=["ideal", "a real beam"]
+)
+def test_no_small_drift_is_sought_in_scatter_that_was_left_in(beam, sought, monkeypatch):
+    thresholds = []
+    monkeypatch.setattr(search, "with_bulk_shift", lambda *given: thresholds.append(given[4]) or given[3])
+    scan = Thorax(irregular_breathing(np.arange(60) * 0.4)).scan(full_turn(60, (48, 80)))
+    reconstruct(replace(scan, beam=beam), corrections="none", spacing=4.5, size=(8, 8, 8), relaxed_modes=1)
+    assert list(dict.fromkeys(thresholds)) == sought
 
 
 @pytest.mark.parametrize("side", [1, -1], ids=["supine", "prone"])
