@@ -17,7 +17,7 @@ from .schedule import STILL, Level, Schedule
 # Work is counted in voxels × views of a projection with motion. The figures come from the timings of the cases in
 # docs/speed.md, and decide only the progress bar and what `info` predicts.
 WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_ROUND, WORK_A_FIT = 80, 4300, 1e9, 3e9  # of the corrections
-WORK_TO_START, WORK_TO_READ, WORK_TO_WRITE = 3.5e9, 40, 200  # once, for a pixel, and for a voxel
+WORK_TO_START, WORK_TO_READ, WORK_TO_WRITE = 1e10, 40, 200  # once, for a pixel, and for a voxel
 ALIGNING_PASSES, UNCERTAINTY_PASSES = 13, 2
 
 PREPARING = "preparing"  # the stage of the checks and the support
@@ -87,7 +87,7 @@ def memory_bytes(schedule: Schedule, correcting: bool = False) -> int:
     stack = schedule.scan.projections.nbytes
 
     def of_level(level: Level) -> int:
-        return 4 * VOLUMES_AT_ONCE * level.grid.count + (20 if level.iterations else 3) * stack // prod(level.bins)
+        return 4 * VOLUMES_AT_ONCE * level.grid.count + (20 if level.iterations else 2) * stack // prod(level.bins)
 
     stacks = 5 if correcting else 1
     return PROGRAM_BYTES + stacks * stack + 12 * schedule.grid.count + max(map(of_level, schedule.levels))

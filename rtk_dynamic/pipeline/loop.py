@@ -46,10 +46,9 @@ def run_levels(
             continue
         if state is None:
             assert isinstance(start, Motion)
-            volume, motion, findings = None, start, findings_type()
+            motion, findings = start, findings_type()
         else:
             # In the memory order of a stored checkpoint, so that a resumed run rounds alike.
-            volume = resample(np.ascontiguousarray(state.volume), state.grid, level.grid)
             motion = replace(state.motion, modes=np.ascontiguousarray(state.motion.modes))
             findings = findings_type.from_record(state.record)
         progress.stopwatch.begin(_stage_name("motion" if level.direct_estimator else level.makes, level))
@@ -58,7 +57,7 @@ def run_levels(
             volume = np.zeros(level.grid.shape, np.float32)
             motion, findings = _estimate_directly(number, level, stage, motion, findings, progress)
         else:
-            volume, motion, findings = _alternate(number, level, stage, volume, motion, findings, progress)
+            volume, motion, findings = _alternate(number, level, stage, state, motion, findings, progress)
         state = Checkpoint(number + 1, level.grid, volume, motion, findings.to_record())
         if on_checkpoint:
             on_checkpoint(state)
@@ -80,14 +79,20 @@ def prepare(level: Level, scan: Scan, backend: Backend) -> Stage:
 
 
 def _alternate(
-    number: int, level: Level, stage: Stage, start: Array | None, motion: Motion, findings: Findings, progress: Progress
+    number: int,
+    level: Level,
+    stage: Stage,
+    state: Checkpoint | None,
+    motion: Motion,
+    findings: Findings,
+    progress: Progress,
 ) -> tuple[Array, Motion, Findings]:
     assert level.solver is not None
     spacing = min(level.grid.spacing)
     reconstructing, iterating = level_work(level, len(stage.geometry))
     solver = level.solver(stage)
     on_progress = progress.part(reconstructing, _stage_name("volume", level), _stage_name(level.makes, level))
-    volume = solver.reconstruct(start, motion, on_progress)
+    volume = solver.reconstruct(_first_volume(state, level), motion, on_progress)
     if level.estimator:
         progress.stopwatch.begin(_stage_name("motion", level))
     estimator = level.estimator(stage, volume, motion) if level.estimator else None
@@ -106,6 +111,11 @@ def _alternate(
         if stalled(residuals, level.stall, level.patience):
             break
     return volume, *estimator.finish(volume, findings)
+
+
+def _first_volume(state: Checkpoint | None, level: Level) -> Array | None:
+    """From a stored checkpoint's memory order. Only the solver holds it, and so can free it."""
+    return None if state is None else resample(np.ascontiguousarray(state.volume), state.grid, level.grid)
 
 
 def _estimate_directly(

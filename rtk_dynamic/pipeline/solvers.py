@@ -72,9 +72,10 @@ class SartSolver:
             def within_pass(fraction: float, done: int = done) -> None:
                 on_progress((done + fraction) / len(self._relaxations))
 
-            start = None if volume is None else smoothed(volume, self._smoothing * relaxation, self._stage.noise)
+            if volume is not None:
+                volume = smoothed(volume, self._smoothing * relaxation, self._stage.noise)
             subsets = slice(done % self._stride, None, self._stride)
-            volume = self._run(motion, [relaxation], start, subsets=subsets, on_progress=within_pass)
+            volume = self._run(motion, [relaxation], volume, subsets=subsets, on_progress=within_pass)
         assert volume is not None
         return volume
 

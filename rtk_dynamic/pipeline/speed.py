@@ -13,9 +13,7 @@ from rtk_dynamic.projectors.interface import Backend
 from .cost import pass_work
 
 SERIAL = 0.2  # of a run's CPU time is not shared between cores; measured on the cases of docs/speed.md
-WORKED = (
-    0.45  # of a scan's voxels × views cost what the trial's do; the rest is air, unseen or still. Measured likewise
-)
+WORKED = 0.5  # of a scan's voxels × views are as dear as the trial's; the rest is air, unseen or still
 VIEWS, TRIAL_SECONDS = 64, 0.6  # with fewer views the trial would time the set-up, and not the kernel
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.geometry import Geometry
+from rtk_dynamic.core.geometry import Geometry, select
 from rtk_dynamic.core.grid import Grid, resample
 from rtk_dynamic.core.orbit import orbit_of, pixel_size
 from rtk_dynamic.core.threads import in_parallel, in_slabs, thread_runs
@@ -28,6 +28,7 @@ HALF_TURN = 0.99 * np.pi  # the least arc for the ramp
 COVERAGE_VOXELS = 32  # along each axis; how often a voxel is seen varies slowly
 LEAST_COVERAGE = 0.3  # of the best seen voxel's; a voxel that is barely seen must not take huge steps
 MOST_SHARPENING, MOST_SHARPENING_PARALLEL = 3, 2  # the largest gains against the projector's blur
+MOST_RAYS_KEPT = 2**26  # the scales of more are found anew for each subset, to save a stack of memory
 
 
 class Sart:
@@ -68,9 +69,12 @@ class Sart:
             subset_size = int(np.clip(len(geometry) // WARM_SUBSETS, subset_size, LARGEST_SUBSET))
         self.subsets = ordered_subsets(len(geometry), subset_size)
         redundancy = half_fan_weights(orbit)
-        self._ray_scale = _ray_scale(geometry, grid, redundancy, weights)
+        self._ray_scale: Callable[[Array], Array] = partial(_ray_scale, geometry, grid, redundancy, weights)
+        if len(geometry) * np.prod(geometry.shape) <= MOST_RAYS_KEPT:
+            self._ray_scale = partial(np.take, self._ray_scale(np.arange(len(geometry))), axis=0)
+        first = np.arange(1)
         # In the projector's own memory order, which every later volume inherits.
-        self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale[:1], still(len(geometry)), np.arange(1)))
+        self._voxel_scale = np.empty_like(self.projector.back(self._ray_scale(first), still(len(geometry)), first))
         ray_weights = redundancy if weights is None else redundancy * weights
         covered = coverage(backend, geometry, grid, ray_weights, self.subsets)
         self._voxel_scale[...] = (1 if support is None else support) / covered
@@ -112,7 +116,7 @@ class Sart:
 
     def _weigh(self, projections: Array, images: Array, views: Array, relaxation: np.float32, part: slice) -> None:
         """Turn a part of a subset's images A f into λ R (p − A f)."""
-        scale = self._ray_scale[views[part]]
+        scale = self._ray_scale(views[part])
         images[part] = relaxation * scale * self._raise_detail(scale * (projections[views[part]] - images[part]))
 
     def _raise_detail(self, images: Array) -> Array:
@@ -125,13 +129,13 @@ class Sart:
         return np.moveaxis(fft.irfft(fft.rfft(lines, 2 * count) * self._gains)[..., :count], 2, self._across)
 
 
-def _ray_scale(geometry: Geometry, grid: Grid, redundancy: Array, weights: Array | None) -> Array:
+def _ray_scale(geometry: Geometry, grid: Grid, redundancy: Array, weights: Array | None, views: Array) -> Array:
     """√(redundancy × weights / ray length), which R applies before its filter and after it."""
-    scale = ray_lengths(geometry, grid)
+    scale = ray_lengths(select(geometry, views), grid)
     np.maximum(scale, max(grid.spacing), out=scale)
-    np.divide(redundancy, scale, out=scale)
+    np.divide(redundancy[views], scale, out=scale)
     if weights is not None:
-        scale *= weights
+        scale *= weights[views]
     return np.sqrt(scale, out=scale)
 
 

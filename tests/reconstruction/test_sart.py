@@ -26,6 +26,13 @@ def test_a_still_thorax_is_recovered_and_is_nowhere_negative():
     assert volume.min() == 0 > solve(scan, positive=False).min()
 
 
+def test_ray_scales_that_are_not_kept_give_the_same_volume(monkeypatch):
+    scan = chest(0, offset=200.0)[0]
+    kept = solve(scan, relaxations=[1])
+    monkeypatch.setattr("rtk_dynamic.reconstruction.sart.MOST_RAYS_KEPT", 0)
+    assert np.array_equal(solve(scan, relaxations=[1]), kept)
+
+
 def test_a_displaced_detector_leaves_no_cylinder():
     scan, thorax = chest(0, offset=200.0)
     error = (solve(scan) - thorax.volume(0, GRID, 3))[14:34] / anatomy.TISSUE
