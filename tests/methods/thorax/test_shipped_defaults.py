@@ -5,9 +5,9 @@ without the part that it guards:
 
 |                   | all landmarks | across the axis | ribs, along it | vessels at the pleura, along it |
 | no motion         | 2.52          | 1.27            | 0              | 3.60                            |
-| the defaults      | 0.75          | 0.69            | 0.10           | 0.33                            |
-| `relaxed_modes=1` | 1.77          | 1.54            | 0.11           | 0.92                            |
-| `space="spline"`  | 1.11          | 0.73            | 0.45           | 1.98                            |
+| the defaults      | 0.74          | 0.71            | 0.10           | 0.19                            |
+| `relaxed_modes=1` | 1.79          | 1.54            | 0.11           | 1.01                            |
+| `space="spline"`  | 1.14          | 0.77            | 0.45           | 2.00                            |
 """
 
 from functools import cache
