@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from .cgroups import core_limits
 from .errors import InputError
 
 Job = TypeVar("Job")
@@ -27,7 +28,13 @@ _blas_limited: ContextVar[bool] = ContextVar("blas_limited", default=False)
 def thread_count() -> int:
     """The number chosen by `using_threads`, or else every core that this process may use."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _chosen.get() or cores or 1
+    return _chosen.get() or min([cores or 1, *_quotas()])
+
+
+@cache
+def _quotas() -> tuple[int, ...]:
+    """Read once, since every parallel loop asks. Threads beyond a quota would only be throttled."""
+    return tuple(core_limits())
 
 
 @contextmanager
