@@ -73,7 +73,7 @@ class SartSolver:
                 on_progress((done + fraction) / len(self._relaxations))
 
             if volume is not None:
-                volume = smoothed(volume, self._smoothing * relaxation, self._stage.noise)
+                volume = smoothed(volume, self._smoothing * relaxation, self._stage)
             subsets = slice(done % self._stride, None, self._stride)
             volume = self._run(motion, [relaxation], volume, subsets=subsets, on_progress=within_pass)
         assert volume is not None
@@ -83,21 +83,21 @@ class SartSolver:
         self._updates += 1
         count, gentle = len(self._sart.subsets), self._update_relaxation
         if count <= FEW_SUBSETS:
-            return self._run(motion, [gentle], smoothed(volume, self._smoothing * gentle, self._stage.noise))
+            return self._run(motion, [gentle], smoothed(volume, self._smoothing * gentle, self._stage))
         first = self._updates % 2
         last = range(first, count, 2)[-GENTLE_SUBSETS]
-        start = smoothed(volume, self._smoothing, self._stage.noise)
+        start = smoothed(volume, self._smoothing, self._stage)
         start = self._run(motion, [1], start, subsets=slice(first, last, 2))
         return self._run(motion, [gentle], start, subsets=slice(last, None, 2))
 
 
-def smoothed(volume: Array, smoothing: float, noise: float) -> Array:
-    """Total-variation denoising by a fraction of soft tissue's attenuation, and by more if the `noise` per mm asks."""
+def smoothed(volume: Array, smoothing: float, stage: Stage) -> Array:
+    """Total-variation denoising by a fraction of soft tissue's attenuation, and by more if the stage's noise asks."""
     if not smoothing:
         return volume
     tissue = soft_tissue(volume)
-    weight = smoothing * float(np.clip(noise / QUIET, tissue, MOST_SMOOTHING * tissue))
-    return denoise(volume, weight) if weight else volume
+    weight = smoothing * float(np.clip(stage.noise / QUIET, tissue, MOST_SMOOTHING * tissue))
+    return denoise(volume, weight, spacing=stage.grid.spacing) if weight else volume
 
 
 class SirtSolver:
@@ -169,7 +169,7 @@ class Smoothed:
     """Another solver's volumes, denoised by total variation."""
 
     def __init__(self, stage: Stage, solver: SolverFactory, smoothing: float) -> None:
-        self._solver, self._smoothed = solver(stage), partial(smoothed, smoothing=smoothing, noise=stage.noise)
+        self._solver, self._smoothed = solver(stage), partial(smoothed, smoothing=smoothing, stage=stage)
 
     def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
         return self._smoothed(self._solver.reconstruct(volume, motion, on_progress))

@@ -70,6 +70,15 @@ def test_total_variation_lowers_a_step_by_its_closed_form(axis):
     np.testing.assert_allclose(denoise(step, 0.4, 1000), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("axis", range(3))
+def test_total_variation_lowers_a_step_by_the_millimetres_on_either_side(axis):
+    spacing = (2.0, 3.0, 5.0)
+    step = np.moveaxis(np.broadcast_to(np.float32([0] * 4 + [1] * 8), (3, 5, 12)), 2, axis)
+    low, high = spacing[2 - axis] * np.array([4, 8])
+    expected = np.where(step, 1 - 0.4 * 2.0 / high, 0.4 * 2.0 / low)
+    np.testing.assert_allclose(denoise(step, 0.4, 4000, spacing), expected, atol=1e-4)
+
+
 def test_passes_with_a_stride_take_every_subset_once_between_them():
     scan, seen = chest(0)[0], []
     projector = BACKEND(scan.geometry, GRID)
