@@ -13,7 +13,6 @@ from .density import divergence, lung_fraction
 from .model import Motion, nodal_field
 
 SLICES_AT_ONCE = 8
-WORTH_COMPILING = 2**21  # voxels; fewer are warped in less time than Numba takes to load
 
 
 class Warp:
@@ -77,15 +76,6 @@ def _planes_around(nodes: Grid, slab: Grid) -> tuple[slice, Grid]:
     first, last = int(low), int(np.ceil(high))
     origin = (*nodes.origin[:2], nodes.coordinates(2)[first])
     return slice(first, last + 1), Grid((*nodes.size[:2], last - first + 1), nodes.spacing, origin)
-
-
-def warp_for(volume: Array, grid: Grid, frames: int) -> Warp:
-    """The kind of `Warp` that is faster for so many whole frames."""
-    if frames * grid.count < WORTH_COMPILING:
-        return Warp(volume, grid)
-    from .compiled_warp import CompiledWarp
-
-    return CompiledWarp(volume, grid)
 
 
 @using_threads(None)

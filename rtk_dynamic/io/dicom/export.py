@@ -14,7 +14,8 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.motion.labels import carried_labels
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.motion.to_fields import field_grid
-from rtk_dynamic.motion.warp import Warp, warp_for
+from rtk_dynamic.motion.warp import Warp
+from rtk_dynamic.motion.warp_choice import warp_for
 from rtk_dynamic.pipeline.result import Result
 
 from .contours import Region, write_structure_set

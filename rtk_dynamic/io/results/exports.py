@@ -20,7 +20,7 @@ from rtk_dynamic.io.tables.writing import write_table
 from rtk_dynamic.methods import method_of
 from rtk_dynamic.motion.model import Motion, nodal_field
 from rtk_dynamic.motion.to_fields import displacements, field_grid
-from rtk_dynamic.motion.warp import warp_for
+from rtk_dynamic.motion.warp_choice import warp_for
 from rtk_dynamic.pipeline.result import Result
 
 VERSION = 1

@@ -1,14 +1,26 @@
 """The bases that the option `space` names. They are imported on use, since `--help` lists the names."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     from rtk_dynamic.core.arrays import Array
     from rtk_dynamic.core.grid import Grid
     from rtk_dynamic.motion.bases.interface import NodalBasis, SpaceBasis
+    from rtk_dynamic.motion.bases.tetrahedra import Mesh
 
-    from .options import ThoraxOptions
+
+class SpaceOptions(Protocol):
+    """The options of the preset that shape a basis."""
+
+    @property
+    def bending(self) -> float: ...
+
+    @property
+    def nodes(self) -> int: ...
+
+    @property
+    def mesh(self) -> "Mesh | None": ...
 
 
 class Space(NamedTuple):
@@ -18,23 +30,23 @@ class Space(NamedTuple):
     makes the basis within the pleura, for a mask [z, y, x] from 0 to 1 on the control grid.
     """
 
-    smooth: "Callable[[Grid, float, ThoraxOptions], SpaceBasis]"
-    inside: "Callable[[Grid, float, ThoraxOptions, Array], NodalBasis] | None" = None
+    smooth: "Callable[[Grid, float, SpaceOptions], SpaceBasis]"
+    inside: "Callable[[Grid, float, SpaceOptions, Array], NodalBasis] | None" = None
 
 
-def cubic_splines(control_grid: "Grid", element: float, options: "ThoraxOptions", *_: "Array") -> "NodalBasis":
+def cubic_splines(control_grid: "Grid", element: float, options: SpaceOptions, *_: "Array") -> "NodalBasis":
     from rtk_dynamic.motion.bases.splines import SplineBasis
 
     return SplineBasis(control_grid, element, 3, options.bending)
 
 
-def hexahedra(control_grid: "Grid", element: float, options: "ThoraxOptions") -> "SpaceBasis":
+def hexahedra(control_grid: "Grid", element: float, options: SpaceOptions) -> "SpaceBasis":
     from rtk_dynamic.motion.bases.splines import SplineBasis
 
     return SplineBasis(control_grid, element, 1, options.bending)
 
 
-def tetrahedra(control_grid: "Grid", element: float, options: "ThoraxOptions", mask: "Array") -> "NodalBasis":
+def tetrahedra(control_grid: "Grid", element: float, options: SpaceOptions, mask: "Array") -> "NodalBasis":
     from rtk_dynamic.motion.bases.tetrahedra import TetrahedralBasis
 
     from .meshing import mesh_mask
