@@ -2,6 +2,7 @@
 
 import struct
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -55,19 +56,9 @@ def write_xvi(
     count, rows, columns = np.shape(line_integrals)
     for k, frame in enumerate(line_integrals):
         write_his(his_path(folder, k + 1, uid), (65536 - np.rint(i0 * np.exp(-np.float64(frame)))).clip(0, 65534))
-    frames = "".join(
-        f"<Frame><Seq>{k + 1}</Seq><DeltaMs>{k * frame_ms}</DeltaMs><HasPixelFactor>False</HasPixelFactor>"
-        f"<PixelFactor>0</PixelFactor><GantryAngle>{angle:.6f}</GantryAngle><Exposed>True</Exposed><MVOn>False</MVOn>"
-        f"<UCentre>{u:.6f}</UCentre><VCentre>{v:.6f}</VCentre><Inactive>False</Inactive></Frame>\n"
-        for k, (angle, u, v) in enumerate(np.broadcast(angles, np.full(count, u_centre), v_centre))
-    )
-    patient = "".join(f"<{tag}>{text}</{tag}>" for tag, text in PATIENT.items())
-    (folder / "_Frames.xml").write_text(
-        f'<?xml version="1.0" encoding="utf-8"?>\n<ProjectionSet>\n<Patient>{patient}</Patient>\n'
-        f"<Image><kV>{kv}</kV><mA>20</mA><ms>16</ms><Width>{columns}</Width><Height>{rows}</Height>"
-        f"<DicomUID>{uid}</DicomUID></Image>\n<Frames>\n{frames}</Frames>\n</ProjectionSet>\n",
-        encoding="utf-8",
-    )
+    image = {"kV": kv, "mA": 20, "ms": 16, "Width": columns, "Height": rows, "DicomUID": uid}
+    views = np.broadcast(angles, np.full(count, u_centre), v_centre)
+    write_frames_xml(folder / "_Frames.xml", image, views, frame_ms)
     if ini and position:
         write_planning_ct(folder, position)
     if ini:
@@ -82,6 +73,32 @@ def write_xvi(
             encoding="utf-8",
         )
     return folder
+
+
+def write_frames_xml(path, image, views, frame_ms):
+    """`views` are (angle, u, v). Each section and each frame has a line of its own, so that tests can damage one."""
+
+    def section(parent, tag, values):
+        element = ElementTree.SubElement(parent, tag)
+        element.tail = "\n"
+        for name, value in values.items():
+            ElementTree.SubElement(element, name).text = f"{value:.6f}" if isinstance(value, float) else str(value)
+        return element
+
+    root = ElementTree.Element("ProjectionSet")
+    section(root, "Station", {"StationName": "XVI-2"})
+    section(root, "Patient", PATIENT)
+    section(root, "Treatment", {"ID": "Lung"})
+    section(root, "Field", {"Id": "Setup"})
+    couch = {f"AbsoluteTable{axis}PosIEC1217_MM": mm for axis, mm in (("Lat", 4), ("Long", 612), ("Vert", -118))}
+    section(root, "Image", image | couch)
+    frames = section(root, "Frames", {})
+    root.text = frames.text = "\n"
+    for index, (angle, u, v) in enumerate(views):
+        pulse = {"Seq": index + 1, "DeltaMs": index * frame_ms, "HasPixelFactor": False, "PixelFactor": 0}
+        gantry = {"GantryAngle": float(angle), "Exposed": True, "MVOn": False}
+        section(frames, "Frame", pulse | gantry | {"UCentre": float(u), "VCentre": float(v), "Inactive": False})
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
 def write_planning_ct(folder, position):

@@ -155,7 +155,8 @@ def test_encodings(folder, clean, encoding):
 
 def test_order_case_and_strays(folder, clean):
     lines = (folder / "_Frames.xml").read_text("utf-8").split("\n")
-    lines[5:-3] = lines[5:-3][::-1]
+    frames = slice(lines.index("<Frames>") + 1, lines.index("</Frames>"))
+    lines[frames] = lines[frames][::-1]
     (folder / "_Frames.xml").unlink()
     (folder / "_FRAMES.XML").write_text("\n".join(lines), "utf-8")
     (folder / "Reconstruction").rename(folder / "reconstruction")
