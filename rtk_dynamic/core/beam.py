@@ -21,6 +21,7 @@ class Beam:
         anti_scatter_grid: Whether the panel has one.
         collimator: Elekta's name for it, such as "M10".
         saturation: The line integral of the panel's largest signal. A ray at or below it is only known to be no larger.
+            If pixels differ in it, this is the largest, and the scan's mask `saturated` tells which rays are meant.
 
     Examples:
         >>> beam = rtk_dynamic.Beam(kv=120, bow_tie=True)

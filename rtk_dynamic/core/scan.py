@@ -28,7 +28,9 @@ class Scan:
         facts: Metadata: what was understood of the files, as plain JSON values without patient details.
         beam: If given, the scan is as the scanner measured it, and is corrected by default.
         weights: How much each ray counts, from 0 to 1 and shaped like the projections. `correct_projections` makes
-            them.
+            them, and multiplies them by any that are given.
+        saturated: A mask of the saturated rays, shaped like the projections. Readers give it after a flat field, which
+            leaves each pixel a limit of its own. By default they are all rays within the `saturation` of the beam.
 
     Examples:
         >>> geometry = rtk_dynamic.Geometry.circular([0, 90], sid=1000, sdd=1500, shape=(3, 4), pixel_spacing=1)
@@ -46,6 +48,7 @@ class Scan:
     facts: Mapping[str, Any] = field(default_factory=dict)
     beam: Beam | None = None
     weights: Array | None = None
+    saturated: Array | None = None
 
     def __post_init__(self) -> None:
         projections = frozen(self.projections, "projections", (None, *self.geometry.shape), np.float32)
@@ -63,6 +66,13 @@ class Scan:
             if weights.min() < 0 or not 0 < weights.max() <= 1:
                 raise InputError("weights must be from 0 to 1, and not all 0")
             object.__setattr__(self, "weights", weights)
+        if self.saturated is not None:
+            saturated: Array | None = frozen(self.saturated, "saturated", (None, None, None), bool)
+            if np.shape(self.saturated) != projections.shape:  # `replace` has cut a reader's scan
+                doubt = "The mask of saturated rays does not fit the projections, so the beam's limit holds for all."
+                saturated = None
+                object.__setattr__(self, "warnings", (*self.warnings, doubt))
+            object.__setattr__(self, "saturated", saturated)
         if self.frame_of_reference not in ("lps", "rtk"):
             raise InputError(f"frame_of_reference must be 'lps' or 'rtk', not {self.frame_of_reference!r}")
         object.__setattr__(self, "patient_axes", checked_patient_axes(self.patient_axes, self.frame_of_reference))

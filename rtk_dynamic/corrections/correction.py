@@ -49,9 +49,7 @@ class Correction:
         self._scan, self._beam, self._effects, self._imager, self._backend = scan, beam, effects, imager, backend
         self._turned = orbit_of(scan.geometry).across == 1
         if self._turned:
-            scan = replace(
-                scan, projections=scan.projections.swapaxes(1, 2), geometry=transposed(scan.geometry), weights=None
-            )
+            scan = _transposed(scan)
         self._frames, self._columns, self._values, self._warnings = measurement_of(scan, beam, effects, imager)
         self._orbit, self._rows = orbit_of(self._frames.geometry), self._frames.lit_rows
         self._geometry = cropped(self._frames.geometry, self._rows, slice(None))
@@ -142,14 +140,23 @@ class Correction:
         return lambda slab: down @ coarse[slab] @ across.T
 
     def _as_scan(self, integrals: Array, weights: Array | None) -> Scan:
-        geometry = self._geometry
-        if self._turned:
-            geometry, integrals = transposed(geometry), integrals.swapaxes(1, 2)
-            weights = None if weights is None else weights.swapaxes(1, 2)
-        warnings = (*self._scan.warnings, *self._warnings)
-        return replace(
-            self._scan, projections=integrals, geometry=geometry, beam=None, weights=weights, warnings=warnings
+        scan = replace(
+            self._scan,
+            projections=integrals,
+            geometry=self._geometry,
+            beam=None,
+            weights=weights,
+            saturated=None,
+            warnings=(*self._scan.warnings, *self._warnings),
         )
+        return _transposed(scan) if self._turned else scan
+
+
+def _transposed(scan: Scan) -> Scan:
+    """The same rays with rows and columns exchanged."""
+    stacks = {name: getattr(scan, name) for name in ("projections", "weights", "saturated")}
+    turned = {name: stack.swapaxes(1, 2) for name, stack in stacks.items() if stack is not None}
+    return replace(scan, geometry=transposed(scan.geometry), **turned)
 
 
 def _after_rounds(

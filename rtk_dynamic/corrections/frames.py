@@ -54,7 +54,7 @@ def measurement_of(
         integrals,
         geometry,
         geometry,
-        saturated_rays(integrals, limit),
+        saturated_rays(integrals, limit, None if scan.saturated is None else scan.saturated[:, :, columns]),
         (np.arange(count) + 0.5) / count,
         (np.arange(len(aluminium)) + 0.5) / len(aluminium),
         aluminium,

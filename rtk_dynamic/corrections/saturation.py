@@ -12,9 +12,12 @@ WATER, BODY_RADIUS = 0.019, 150  # per mm near 70 keV; and mm, chosen as a trunk
 ROUNDING = 1e-6  # of a line integral in single precision
 
 
-def saturated_rays(integrals: Array, limit: float | None) -> Array:
-    """A mask of them. A panel that reaches beyond the signal in air loses nothing."""
-    return np.zeros(integrals.shape, bool) if limit is None or limit < 0 else integrals <= limit + ROUNDING
+def saturated_rays(integrals: Array, limit: float | None, among: Array | None = None) -> Array:
+    """A mask of them, `among` those that a reader has marked. A panel that reaches beyond air loses nothing."""
+    if limit is None or limit < 0:
+        return np.zeros(integrals.shape, bool)
+    within = integrals <= limit + ROUNDING
+    return within if among is None else within & among
 
 
 def fade_to_air(values: Array, clipped: Array, limit: float, pitch: float) -> None:

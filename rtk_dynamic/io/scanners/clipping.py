@@ -23,21 +23,23 @@ THIN = 0.5  # 2.5 cm of water: below this limit little of a patient is lost, how
 def measured_by(beam: Beam, scan: Scan, counts: Array | None = None) -> Scan:
     """The scan with that beam, and with a first guess in its saturated rays. Their limit is found unless it is stated.
 
-    `counts` are needed after a flat field, which gives each pixel a limit of its own. The largest then holds for all.
+    `counts` are needed after a flat field, which gives each pixel a limit of its own. The beam then states the
+    largest, and the scan gets the mask `saturated`.
     """
-    integrals, limit, top = scan.projections, beam.saturation, None
+    integrals, limit, marked = scan.projections, beam.saturation, scan.saturated
     samples = sample_frames(len(scan))
     if limit is None and counts is None:
         limit = _plateau(integrals[samples])
     elif limit is None and counts is not None and (top := top_count(counts[samples])) is not None:
-        limit = float(integrals.max(where=counts >= top, initial=0))
+        marked = counts >= top
+        limit = float(integrals.max(where=marked, initial=0))
     if limit is None or limit < AIR:
         return replace(scan, beam=beam)
 
     guessed, count = integrals.copy(), 0
     pitch = max(float(pixel_size(scan.geometry).mean()), 1e-6)
     for view, frame in enumerate(guessed):
-        clipped = saturated_rays(frame, limit) if counts is None or top is None else counts[view] >= top
+        clipped = saturated_rays(frame, limit, None if marked is None else marked[view])
         fade_to_air(frame, clipped, limit, pitch)
         np.minimum(frame, integrals[view], out=frame)
         count += int(np.count_nonzero(clipped))
@@ -46,6 +48,7 @@ def measured_by(beam: Beam, scan: Scan, counts: Array | None = None) -> Scan:
         scan,
         projections=guessed,
         beam=replace(beam, saturation=limit),
+        saturated=marked,
         warnings=(*scan.warnings, *saturation_warnings(fraction, limit)),
         facts={**scan.facts, "saturated_percent": round(100 * fraction, 2)},
     )

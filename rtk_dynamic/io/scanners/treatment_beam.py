@@ -25,10 +25,11 @@ def brief_bursts(beam_on: Mapping[int, bool], degrees: Mapping[int, float]) -> d
     return dict.fromkeys(lost, BEAM_ON) if 2 * len(lost) <= len(numbers) else {}
 
 
-def remove_scatter(integrals: Array, beam_on: Array, saturation: float | None) -> list[str]:
+def remove_scatter(integrals: Array, beam_on: Array, saturation: float | None, marked: Array | None = None) -> list[str]:
     """Subtract it in place from line integrals [frame, row, column], and return a warning.
 
     Neighbouring frames show nearly the same anatomy, so the step in the signal at each end of a run is the scatter.
+    Saturated rays stay as they are; see `saturated_rays` for the last two arguments.
     """
     if not beam_on.any():
         return []
@@ -41,7 +42,8 @@ def remove_scatter(integrals: Array, beam_on: Array, saturation: float | None) -
         for view, along in zip(run, np.linspace(0, 1, len(run)), strict=True):
             signal = np.exp(-integrals[view])
             primary = np.maximum(signal - (1 - along) * steps[0] - along * steps[-1], _LEAST_LEFT * signal)
-            np.copyto(integrals[view], -np.log(primary), where=~saturated_rays(integrals[view], saturation))
+            clipped = saturated_rays(integrals[view], saturation, None if marked is None else marked[view])
+            np.copyto(integrals[view], -np.log(primary), where=~clipped)
     return [f"{count}; its scatter was estimated where the beam went on or off, and subtracted"]
 
 

@@ -1,10 +1,13 @@
 """What the readers learn of the beam, and what they do with saturated counts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from xvi_export import write_xvi
 
 from rtk_dynamic import Beam, Geometry, Grid, InputError, read_scan, write_geometry, write_image
+from rtk_dynamic.core.geometry import select
 
 VIEWS, ROWS, COLUMNS, PITCH = 8, 12, 96, 4.0
 ANGLES = np.arange(VIEWS) * 45.0
@@ -63,12 +66,15 @@ def test_what_is_not_saturation_is_left_alone(tmp_path, values, i0):
     np.testing.assert_allclose(scan.projections, np.log(i0 / values), atol=1e-5)
 
 
-def test_with_a_flat_field_the_largest_limit_holds(tmp_path):
+def test_with_a_flat_field_the_beam_states_the_largest_limit(tmp_path):
     flat = np.linspace(120000, 200000, COLUMNS, dtype="f4") * np.ones((VIEWS, ROWS, 1), "f4")
     scan = read_scan(*stack(tmp_path, counts(flat)), flat=stack(tmp_path, flat, "flat.mha")[0])
     assert_guessed(scan, np.log(200000 / 65535))
     measured = counts(flat) < 65535
     np.testing.assert_allclose(scan.projections[measured], np.log(flat / counts(flat))[measured], atol=1e-5)
+    np.testing.assert_array_equal(scan.saturated, ~measured)
+    half = replace(scan, projections=scan.projections[::2], geometry=select(scan.geometry, slice(None, None, 2)))
+    assert half.saturated is None and "does not fit" in half.warnings[-1]
 
 
 def test_losing_much_of_the_patient_is_a_warning(tmp_path):

@@ -61,7 +61,7 @@ def read_truebeam(folder: Path, options: ReadOptions) -> Scan:
     projections, beam_on = scan.projections, np.array([bool(frame.number("MVBeamOn")) for frame in frames])
     if beam_on.any():
         projections = projections.copy()
-        warnings += remove_scatter(projections, beam_on, scan.beam.saturation)
+        warnings += remove_scatter(projections, beam_on, scan.beam.saturation, scan.saturated)
     times, time_warnings = _times(found, settings)
     voltages = (typical.positive("KVKiloVolts"), settings.positive("Voltage"))
     kv = next((kv for kv in voltages if kv and VOLTAGES[0] <= kv <= VOLTAGES[1]), None)
