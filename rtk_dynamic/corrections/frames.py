@@ -61,7 +61,7 @@ def measurement_of(
         smooth_noise(noise.variance),
         np.zeros(len(scan)),
         beam.kv,
-        _frame_seconds(scan.times),
+        _seconds(scan),
         limit,
         darkest_signal(integrals[:, rows]),
         lit=(rows.start / count, rows.stop / count),
@@ -80,9 +80,11 @@ def _is_narrow(collimator: str | None) -> bool:
     return collimator is not None and collimator[1:].isdigit() and int(collimator[1:]) < 20
 
 
-def _frame_seconds(times: Array | None) -> float:
-    step = 0.0 if times is None else float(np.median(np.diff(times)))
-    return step if step > 0 else USUAL_FRAME_SECONDS
+def _seconds(scan: Scan) -> Array:
+    """Since the first frame. A clock that stands still or runs backwards on the whole is not believed."""
+    if scan.times is None or np.median(np.diff(scan.times)) <= 0:
+        return USUAL_FRAME_SECONDS * np.arange(len(scan))
+    return np.maximum.accumulate(scan.times) - scan.times[0]
 
 
 def _aluminium(noise: Noise, distances: Array, beam: Beam, imager: Imager) -> tuple[Array, dict[str, Value]]:

@@ -6,15 +6,15 @@ from scipy.sparse.linalg import spsolve
 
 from rtk_dynamic.core.arrays import Array
 
-WARMING_FRAMES = 88  # the time constant of one Elekta panel, from the citrus project's IGRT experiment
+WARMING_SECONDS = 16.0  # the time constant of one Elekta panel: 88 frames at 5.5 a second (the citrus project)
 # These two are chosen.
 SLOWEST = 0.1  # the squared second difference, of a pattern of size 1, below which it is left to breathing and gantry
 FEWEST_PIXELS = 16
 
 
-def warming(frames: int) -> Array:
-    """How far the panel has warmed in each frame, from 0 towards 1."""
-    return -np.expm1(-np.arange(frames) / WARMING_FRAMES)
+def warming(seconds: Array) -> Array:
+    """How far the panel has warmed so long after the first frame, from 0 towards 1."""
+    return -np.expm1(-seconds / WARMING_SECONDS)
 
 
 def pulse_output(integrals: Array, measured: Array) -> Array:

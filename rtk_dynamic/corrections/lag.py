@@ -10,22 +10,19 @@ from rtk_dynamic.core.arrays import Array
 LIFETIMES = (0.2, 1.5, 12.0)
 
 
-def remove_lag(signal: Array, fractions: Sequence[float], frame_seconds: float) -> None:
-    """Undo, in place, y_t = (1 − Σ l) x_t + Σ_k l_k (1 − d_k) Σ_{n≥1} d_k^(n−1) x_(t−n) for frames [frame, ...].
+def remove_lag(signal: Array, fractions: Sequence[float], seconds: Array) -> None:
+    """Undo, in place, y = (1 − Σ l) x + Σ l q for frames [frame, ...] that were taken at so many `seconds`.
 
-    l_k is the fraction that is trapped with each of LIFETIMES, and d_k its decay in a frame. The traps start empty.
+    l is the fraction that is trapped with each of LIFETIMES τ. The traps q start empty, and in the time Δt to the next
+    frame they approach the exposure: q ← q + (1 − exp(−Δt / τ)) (x − q).
     """
-    released = (-np.expm1(-frame_seconds / np.array(LIFETIMES))).astype(np.float32)
+    intervals = np.diff(seconds, append=seconds[-1])
+    released = (-np.expm1(-np.divide.outer(intervals, LIFETIMES))).astype(np.float32)
     weights, prompt = np.array(fractions, np.float32), np.float32(1 - sum(fractions))
     traps = np.zeros((len(LIFETIMES), *signal.shape[1:]), np.float32)
-    for frame in signal:
+    for frame, until_next in zip(signal, released, strict=True):
         for trap, weight in zip(traps, weights, strict=True):
             frame -= weight * trap
         frame /= prompt
-        for trap, fraction in zip(traps, released, strict=True):
+        for trap, fraction in zip(traps, until_next, strict=True):
             trap += fraction * (frame - trap)
-
-
-def first_frame_lag(fractions: Sequence[float], frame_seconds: float) -> float:
-    """The fraction of one exposure that comes in the next frame."""
-    return float(np.dot(fractions, -np.expm1(-frame_seconds / np.array(LIFETIMES))))

@@ -48,7 +48,7 @@ class Measurement:
     noise: Array
     output: Array
     kv: float | None
-    frame_seconds: float
+    seconds: Array
     limit: float | None = None
     one_count: float = 0.0
     lit: tuple[float, float] = (0, 1)
@@ -115,14 +115,14 @@ def between(known: Array, wanted: Array) -> Array:
 
 def prompt_signal(frames: Measurement, strengths: Strengths) -> Array:
     """The signal [frame, row, column] of a steady tube on a panel without warming and lag."""
-    panel = (strengths["gain"] + strengths["warming"] * warming(len(frames.output))).astype(np.float32)
+    panel = (strengths["gain"] + strengths["warming"] * warming(frames.seconds)).astype(np.float32)
     signal, fractions = np.empty_like(frames.integrals), [strengths[name] for name in LAG]
 
     def restore(rows: Array) -> None:
         part = signal[:, rows[0] : rows[-1] + 1]
         np.exp(-frames.integrals[:, rows[0] : rows[-1] + 1] - panel[:, None, None], out=part)
         if any(fractions):
-            remove_lag(part, fractions, frames.frame_seconds)
+            remove_lag(part, fractions, frames.seconds)
         part *= np.exp(-frames.output, dtype=np.float32)[:, None, None]
 
     in_parallel(restore, filter(len, np.array_split(np.arange(signal.shape[1]), thread_count())))

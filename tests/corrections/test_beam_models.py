@@ -70,8 +70,15 @@ def test_the_glare_of_a_point_follows_its_formula():
 def test_the_tail_of_one_pulse_is_taken_back():
     fractions, decays = np.array([0.03, 0.02, 0.01]), np.exp(-0.2 / np.array(LIFETIMES))
     signal = np.append(1 - fractions.sum(), (fractions * (1 - decays)) @ decays[:, None] ** np.arange(19))[:, None]
-    remove_lag(signal, fractions, 0.2)
+    remove_lag(signal, fractions, 0.2 * np.arange(20))
     np.testing.assert_allclose(signal[:, 0], np.eye(20)[0], atol=1e-6)
+
+
+def test_traps_go_on_filling_between_uneven_frames():
+    fractions, seconds = np.array([0.03, 0.02, 0.01]), np.array([0, 0.2, 0.4, 5, 5.1, 5.2, 20])
+    signal = 1 - np.exp(-seconds[:, None] / LIFETIMES) @ fractions[:, None]  # of a beam that comes on and stays on
+    remove_lag(signal, fractions, seconds)
+    np.testing.assert_allclose(signal, 1, atol=1e-6)
 
 
 def test_pulses_are_told_from_breathing():

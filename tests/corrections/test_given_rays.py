@@ -40,3 +40,11 @@ def test_after_a_flat_field_only_clipped_rays_are_guessed(turned):
     np.testing.assert_array_equal(corrected.weights < 1, clipped)
     np.testing.assert_allclose(corrected.projections[~clipped], scan.projections[~clipped], atol=0.01)
     assert run_identity(scan, {}) == run_identity(replace(scan, saturated=None), {})
+
+
+@pytest.mark.parametrize("steps", [[2.5], [0.05], [0.2] * 11 + [30]], ids=["slow", "quick", "a pause"])
+def test_the_panel_warms_by_the_clock(steps):
+    times = 1000 + np.cumsum(np.resize(steps, 24))
+    scan = scan_of(integrals(times, warming=0.08), times=times, beam=Beam())
+    corrected = correct_projections(scan, corrections="warming", imager=Imager(warming=np.log(1.08)))
+    np.testing.assert_allclose(corrected.projections, integrals(), atol=0.003)
