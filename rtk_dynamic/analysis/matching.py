@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from rtk_dynamic.anatomy.masks import filled
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, averaged, covering, resample
@@ -173,4 +174,4 @@ def _in_body(ct: Picture) -> Array:
     """The patient with the lungs, but without a couch, which differs between the CT and the treatment room."""
     cross = ndimage.generate_binary_structure(2, 1)[None]
     solid = ndimage.binary_opening(ct.values > -400, cross, iterations=max(round(6 / ct.grid.spacing[0]), 1))
-    return ndimage.binary_fill_holes(solid, cross)
+    return filled(solid, axis=2)

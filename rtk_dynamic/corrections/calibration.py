@@ -5,18 +5,17 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
+from rtk_dynamic.anatomy.body import core_of
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.imager import Imager
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
-from .body import filled
 from .spectrum import at_reference
 
 # All are chosen.
-FEWEST_VOXELS = 200
+FEWEST_VOXELS = 200  # within the object; fewer cannot show whether it is uniform
 UNEVEN = 0.15  # of its level: matter that departs by more is something else than the rest
 MOST_UNEVEN = 0.05  # of the object, for a bubble or a holder
 WATER_WITHIN = 40  # HU. The fit cannot make water of acrylic (+120 HU) or of polyethylene (−90 HU).
@@ -24,8 +23,7 @@ WATER_WITHIN = 40  # HU. The fit cannot make water of acrylic (+120 HU) or of po
 
 def check_uniform(volume: Array, seen: Array, axis: int) -> Array:
     """A mask [z, y, x] of the inside of the one uniform object that is `seen`. `axis` is its own, with 0 for x."""
-    level = soft_tissue(volume * seen)
-    inside = ndimage.binary_erosion(filled(volume > level / 2, axis), iterations=2) & seen
+    level, inside = soft_tissue(volume * seen), core_of(volume, seen, axis)
     if np.count_nonzero(inside) < FEWEST_VOXELS:
         raise InputError("the scan shows too little matter to calibrate with; scan a cylinder of water, 15 cm or wider")
     uneven = np.mean(np.abs(volume[inside] - level) > UNEVEN * level)

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
+from rtk_dynamic.anatomy.body import couch, matter_mask
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import cropped, select
 from rtk_dynamic.core.grid import Grid
@@ -23,8 +24,8 @@ from rtk_dynamic.projectors.interface import Backend
 from rtk_dynamic.reconstruction.sart import Sart
 from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
 
-from .body import bone_fraction, couch, matter_mask
 from .fitting import Equations, joined
+from .matter import bone_fraction
 from .measurement import Measurement, hardened, line_integrals, primary
 from .shading import Missed, missed_fraction
 from .strengths import Strengths

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtk_dynamic.anatomy.body import couch
 from rtk_dynamic.core.arrays import Array, linear_weights
 from rtk_dynamic.core.beam import Beam
 from rtk_dynamic.core.geometry import cropped, transposed
@@ -18,12 +19,12 @@ from rtk_dynamic.core.threads import in_slabs
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.interface import Backend
 
-from .body import bone_fraction, couch
 from .calibration import check_uniform, check_water
 from .consistency import CoarseScan
 from .estimate import CALIBRATION, FIRST, Anchor, Effort, Estimate, Estimation, Round, on_frames
 from .fitting import tissue_equation
 from .frames import measurement_of
+from .matter import bone_fraction
 from .measurement import line_integrals, primary
 from .ray_weights import noise_weights, saturated_weights, usual_variance
 from .record import rays_of, record_of

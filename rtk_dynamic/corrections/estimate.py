@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtk_dynamic.anatomy.body import uniform_matter
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import cropped
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orbit import Orbit, axial_range
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
-from .body import continued, water_and_bone
 from .consistency import CoarseScan
-from .fitting import Equations, best_strengths, joined, tissue_equation, uniform_matter
+from .fitting import Equations, best_strengths, joined, tissue_equation
+from .matter import continued, water_and_bone
 from .measurement import MOST_SCATTER, Measurement
 from .scatter import interpolated, simulate
 from .shading import PATIENT, Missed, evened

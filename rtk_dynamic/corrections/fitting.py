@@ -8,7 +8,6 @@ from scipy import ndimage
 from scipy.optimize import lsq_linear
 
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.reconstruction.metrics import soft_tissue
 
 from .spectrum import at_reference
 from .strengths import Prior, Strengths
@@ -19,7 +18,6 @@ TAILS = 4  # the degrees of freedom of each prior, Student's, which gives way to
 USUAL_TISSUE, TISSUE_DEVIATION = 0.99, 0.04
 # A water cylinder is held to 10 HU, and all its voxels together count as only so many measurements.
 WATER_DEVIATION, INDEPENDENT_VOXELS = 0.01, 100
-UNIFORM = 0.25  # of soft tissue's level: matter within this of it is taken for the same
 REWEIGHTINGS = 8  # least-squares fits, which approach the one with Student's priors
 
 
@@ -51,12 +49,6 @@ def best_strengths(
         found = lsq_linear(system, np.append(wanted, usual / width), (least, most), "bvls").x
     deviations = np.sqrt(np.diag(np.linalg.inv(system.T @ system)))
     return dict(zip(priors, found.tolist(), strict=True)), dict(zip(priors, deviations.tolist(), strict=True))
-
-
-def uniform_matter(volume: Array, seen: Array) -> Array:
-    """A mask of the soft tissue, or water, that is `seen` and lies away from any edge."""
-    level = soft_tissue(volume * seen)
-    return ndimage.binary_erosion((np.abs(volume - level) < UNIFORM * level) & seen)
 
 
 def tissue_equation(volume: Array, changes: Array, uniform: Array) -> Equations:

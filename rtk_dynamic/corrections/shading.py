@@ -10,15 +10,15 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit, logit
 
+from rtk_dynamic.anatomy.body import BODY, depths
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
 
-from .body import filled
 from .measurement import between
 from .spectrum import at_reference
 
 # All are chosen. Those of fat and lean tissue are assumptions about anatomy, not measurements of many patients.
-SOFT = (0.6, 1.3)  # of water: what lies between is soft tissue, however it is shaded
+BONE = 1.3  # of water: a body's less dense matter is soft tissue, however it is shaded
 PATIENT = (0.85, 1.06)  # of water: uniform matter whose median lies beyond is something else than tissue
 FAT, LEAN = 0.9, 1.05  # of water: −100 and +50 HU
 LEAN_BY_DEPTH = ((15, 50), (0.35, 0.85))  # mm below the skin, and the fraction of soft tissue that is lean there
@@ -44,7 +44,7 @@ class Missed(NamedTuple):
 def evened(volume: Array, grid: Grid) -> Array:
     """A coarse volume whose soft tissue has everywhere the local mean of `likely_tissue`."""
     density = volume / np.float32(at_reference("water"))
-    soft = (ndimage.minimum_filter(density, 3) > SOFT[0]) & (density < SOFT[1])
+    soft = (ndimage.minimum_filter(density, 3) > BODY) & (density < BONE)
     fraction = ndimage.gaussian_filter(soft.astype(np.float32), BROAD)
     excess = density - likely_tissue(density, depths(density, grid))
     shading = ndimage.gaussian_filter(soft * excess, BROAD) / (fraction + LITTLE_TISSUE)
@@ -56,13 +56,6 @@ def likely_tissue(density: Array, depth: Array) -> Array:
     lean = np.interp(depth, *LEAN_BY_DEPTH)
     odds = logit(lean) + (density - (FAT + LEAN) / 2) * (LEAN - FAT) / SHADING**2
     return FAT + (LEAN - FAT) * expit(odds)
-
-
-def depths(density: Array, grid: Grid) -> Array:
-    """The distance in mm of each voxel from the air around the body."""
-    body = density > SOFT[0]
-    # Lungs are open to the air at the cone's ends and through the windpipe, but closed in slices.
-    return ndimage.distance_transform_edt(np.any([filled(body, axis) for axis in range(3)], 0), grid.spacing[::-1])
 
 
 def missed_fraction(excess: Array, ratio: Array, measured: Array, degrees: float) -> Array:

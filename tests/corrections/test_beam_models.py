@@ -7,10 +7,10 @@ import pytest
 
 from rtk_dynamic import Beam, Grid, Imager, Scan, correct_projections
 from rtk_dynamic.core.orbit import orbit_of
-from rtk_dynamic.corrections.body import water_and_bone
 from rtk_dynamic.corrections.gain import pulse_output
 from rtk_dynamic.corrections.glare import glare
 from rtk_dynamic.corrections.lag import LIFETIMES, remove_lag
+from rtk_dynamic.corrections.matter import water_and_bone
 from rtk_dynamic.corrections.noise import BOW_TIE_AT, USUAL_BOW_TIE, fitted_bow_tie, noise_by_column
 from rtk_dynamic.corrections.shadow import lit_lines
 from rtk_dynamic.corrections.spectrum import IN_TABLE, USUAL_FILTRATION, at_reference, flood, photons, table

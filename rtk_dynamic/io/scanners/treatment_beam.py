@@ -25,7 +25,9 @@ def brief_bursts(beam_on: Mapping[int, bool], degrees: Mapping[int, float]) -> d
     return dict.fromkeys(lost, BEAM_ON) if 2 * len(lost) <= len(numbers) else {}
 
 
-def remove_scatter(integrals: Array, beam_on: Array, saturation: float | None, marked: Array | None = None) -> list[str]:
+def remove_scatter(
+    integrals: Array, beam_on: Array, saturation: float | None, marked: Array | None = None
+) -> list[str]:
     """Subtract it in place from line integrals [frame, row, column], and return a warning.
 
     Neighbouring frames show nearly the same anatomy, so the step in the signal at each end of a run is the scatter.

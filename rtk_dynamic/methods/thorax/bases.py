@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from rtk_dynamic.anatomy.anchors import mobility_of, spine_of
+from rtk_dynamic.anatomy.lungs import cavity, segment_lungs, towards_diaphragm
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
 from rtk_dynamic.core.orbit import Orbit
@@ -16,9 +18,7 @@ from rtk_dynamic.motion.bases.sliding import SlidingBasis
 from rtk_dynamic.motion.bases.tetrahedra import locate
 from rtk_dynamic.motion.model import Motion
 
-from .anchors import mobility_of, spine_of
 from .bulk import SHIFT
-from .lungs import cavity, segment_lungs, towards_diaphragm
 from .options import ThoraxOptions
 from .spaces import SPACES, cubic_splines
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtk_dynamic.anatomy.anchors import inside_of, mobility_of
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import resample
 from rtk_dynamic.core.orbit import orbit_of
@@ -21,8 +22,6 @@ from rtk_dynamic.estimation.variable_projection import Fit, fitted, unexplained_
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.pipeline.schedule import Stage
 from rtk_dynamic.reconstruction.sart import Sart
-
-from .anchors import inside_of, mobility_of
 
 SHIFT = "shift"  # the mode's name
 # All were chosen with the cases of docs/accuracy.md in view.

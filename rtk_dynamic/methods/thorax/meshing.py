@@ -5,13 +5,12 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from rtk_dynamic.anatomy.lungs import segment_lungs
 from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import Grid, covering, resample
 from rtk_dynamic.motion.bases.tetrahedra import Mesh, volumes
 from rtk_dynamic.reconstruction.units import attenuation_of
-
-from .lungs import segment_lungs
 
 # All are chosen; no tuning is recorded.
 SEGMENTING_VOXELS = 128  # along the longest side

@@ -4,8 +4,8 @@ import pytest
 from made_results import refusal, thorax_result
 
 from rtk_dynamic import Grid, InputError, lung_mesh, read_mesh, write_mesh, write_result
+from rtk_dynamic.anatomy.lungs import segment_lungs
 from rtk_dynamic.cli.main import main
-from rtk_dynamic.methods.thorax.lungs import segment_lungs
 from rtk_dynamic.motion.bases.tetrahedra import volumes
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.ellipsoids import inside

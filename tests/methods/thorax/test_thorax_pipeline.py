@@ -20,10 +20,10 @@ from rtk_dynamic import (
     write_mesh,
     write_scan,
 )
+from rtk_dynamic.anatomy.lungs import segment_lungs
 from rtk_dynamic.cli.main import main
 from rtk_dynamic.core.geometry import select, transformed
 from rtk_dynamic.methods import methods
-from rtk_dynamic.methods.thorax.lungs import segment_lungs
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax
 from rtk_dynamic.pipeline.loop import stalled

@@ -7,9 +7,9 @@ import pytest
 from small_chest import PIXELS, QUICK
 
 from rtk_dynamic import Beam, Grid, reconstruct
+from rtk_dynamic.anatomy.anchors import mobility_of, spine_of
 from rtk_dynamic.core.geometry import transformed
 from rtk_dynamic.methods.thorax import bulk, search
-from rtk_dynamic.methods.thorax.anchors import mobility_of, spine_of
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.ellipsoids import TALL, voxelise
 from rtk_dynamic.phantoms.thorax import Thorax, full_turn, irregular_breathing

@@ -8,6 +8,8 @@ from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
+from .masks import closed, filled
+
 # All are chosen with simulated chests in view; no search for the best values is recorded.
 SMOOTHING = 2  # mm, against noise and streaks
 DENSEST_LUNG = 0.55  # of soft tissue's attenuation, about −450 HU: between lung and fat
@@ -22,26 +24,12 @@ def segment_lungs(volume: Array, grid: Grid, axis: int) -> Array:
     labels, count = ndimage.label(dense)
     if not count:
         return dense
-    within_slice = ndimage.generate_binary_structure(3, 1)
-    within_slice.swapaxes(0, 2 - axis)[::2] = False
     largest = 1 + np.bincount(labels.ravel())[1:].argmax()
-    body = ndimage.binary_fill_holes(labels == largest, within_slice)
+    body = filled(labels == largest, axis)
     labels, _ = ndimage.label(body & ~dense)
     large = np.bincount(labels.ravel()) > SMALLEST_LUNG * body.sum()
     large[0] = False
     return closed(large[labels], grid.spacing[::-1], CLOSING)
-
-
-def closed(mask: Array, spacing: tuple[float, ...], radius: float) -> Array:
-    """Morphological closing by a ball; `spacing` is in the mask's own axis order."""
-    if not mask.any():
-        return mask
-    rim = np.ceil(radius / np.array(spacing)).astype(int) + 1
-    [box], filled = ndimage.find_objects(mask.astype(np.int8)), np.zeros_like(mask)  # a closing stays within this box
-    grown = ndimage.distance_transform_edt(~np.pad(mask[box], np.c_[rim, rim]), spacing) <= radius
-    shrunk = ndimage.distance_transform_edt(grown, spacing) > radius
-    filled[box] = shrunk[tuple(slice(n, -n) for n in rim)]
-    return filled
 
 
 def cavity(lungs: Array, grid: Grid, axis: int, downwards: int, bridge: float) -> Array:

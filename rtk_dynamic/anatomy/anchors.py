@@ -7,6 +7,8 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
+from .masks import filled
+
 # All are chosen with simulated chests in view. Densities are fractions of soft tissue's attenuation.
 BODY, COUCH, BONE, DENSEST_BONE = 0.5, 0.05, 1.12, 1.8
 THICKEST_SHELL = 20.0  # mm; what is thinner is a couch or a rail, and no part of the body
@@ -49,7 +51,7 @@ def inside_of(volume: Array, grid: Grid, axis: int) -> Array:
     """[z, y, x]: 0 in the air and the skin, and 1 from twice SKIN below it. Both shrink for a small sample."""
     density, _, pitch = _across(volume, grid, axis)
     dense = ndimage.binary_opening(density > BODY, np.ones((1, 3, 3)))
-    depths = np.array([ndimage.distance_transform_edt(ndimage.binary_fill_holes(each), pitch) for each in dense])
+    depths = np.array([ndimage.distance_transform_edt(each, pitch) for each in filled(dense, axis=2)])
     skin = min(SKIN, depths.max() / 4)
     return np.moveaxis(np.clip(depths / skin - 1, 0, 1) if skin else depths, 0, 2 - axis).astype(np.float32)
 

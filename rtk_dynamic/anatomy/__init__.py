@@ -1,0 +1,1 @@
+"""Masks of what a volume shows: the body, the couch, the lungs and the spine."""
