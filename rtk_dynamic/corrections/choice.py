@@ -6,9 +6,8 @@ from rtk_dynamic.core.beam import Beam
 from rtk_dynamic.core.errors import InputError
 
 OF_THE_BEAM = ("scatter", "shading", "hardening")  # these need the tube's voltage
-OF_THE_PANEL = ("glare", "lag", "warming", "output")
 OF_THE_RAYS = ("saturation", "shadow", "weights")
-EFFECTS = (*OF_THE_BEAM, *OF_THE_PANEL, *OF_THE_RAYS)
+EFFECTS = (*OF_THE_BEAM, "glare", "lag", "warming", "output", *OF_THE_RAYS)
 
 Choice = str | Iterable[str] | None
 

@@ -5,151 +5,113 @@ beam in the collimator's shadow. A volume takes up much of any error, so each st
 reconstructed too, and only what its own volume leaves unexplained counts (variable projection).
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from rtk_dynamic.anatomy.body import couch, matter_mask
+from rtk_dynamic.anatomy.body import matter_mask, uniform_matter
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.geometry import cropped, select
-from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orbit import orbit_of
-from rtk_dynamic.core.pyramid import binned_projections
 from rtk_dynamic.core.threads import in_parallel
-from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.projectors.interface import Backend
 from rtk_dynamic.reconstruction.sart import Sart
 from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
 
-from .fitting import Equations, joined
+from .coarse import SUBSET_SIZE, blurred, clear_of, lit_integrals, projected, seen, some_views, yielding
+from .fitting import Equations, joined, tissue_equation, water_equations
+from .frames import Frames
 from .matter import bone_fraction
-from .measurement import Measurement, hardened, line_integrals, primary
-from .shading import Missed, missed_fraction
+from .measurement import hardened, lit_primary, primary_fraction
+from .noise import NORMAL_MEDIAN
+from .state import State
 from .strengths import Strengths
 
-# All are chosen, but for the last.
-VIEWS, SUBSET_SIZE = 96, 8  # of which the coarse volumes are made
-BLUR = 0.8  # pixels, so that the voxels can follow all that is left
-NUDGE = 0.01  # of a strength, for its derivative
-OUTLIER = 2.5  # typical residuals
+# All are chosen.
+NUDGE = 0.01  # of a strength, for its derivative: well above single precision's rounding
+OUTLIER = 2.5  # typical residuals, at which a ray counts half
 FAINT_PRIMARY = 0.25  # the fraction of the signal at which a ray counts half
-# Errors of the model are shared by many rays, so all of them together count as only so many measurements.
-INDEPENDENT_RAYS, INDEPENDENT_SHADOWS = 300, 10
-SHADOW_ERROR = 0.05  # of the signal there
-ABSORBING = (1, 1, 1, 0.7, 0.3)  # the relaxations with which a volume takes up a change
-LAST_RELAXATION = 0.4  # of a coarse reconstruction; the passes before it take 1
-DEVIATIONS_A_MEDIAN = 1.48  # the standard deviation of a normal x over the median of |x|
+INDEPENDENT_RAYS = 300  # errors of the model are shared by many rays, so all lit ones count as only so many
+SHADOW_ERROR = 0.0158  # of the signal, in the mean over the shadow: 5% in each of about ten independent parts
+ABSORBING = (1, 1, 1, 0.7, 0.3)  # the relaxations of the passes in which a volume takes up a change
 
 
-class CoarseScan:
-    """`frames` are about as coarse as `grid`. Volumes are made of some of their views."""
+class Linearised(NamedTuple):
+    """The `equations` of the fitted strengths, the `volume` they start from, and its `changes` [strength, z, y, x]."""
 
-    def __init__(self, frames: Measurement, backend: Backend, grid: Grid, support: Array, motion: Motion) -> None:
-        self.frames, self.grid, self._support, self._lit = frames, grid, support, frames.lit_rows
-        count, lit = len(frames.geometry), cropped(frames.geometry, self._lit, slice(None))
-        self._all_views = partial(backend(lit, grid, support=support).forward, motion=motion, views=np.arange(count))
-        self._views = np.unique(np.linspace(0, count - 1, min(VIEWS, count)).round().astype(int))
-        geometry = select(lit, self._views)
-        self._motion = replace(motion, amplitudes=motion.amplitudes[self._views])
-        self._projector, orbit = backend(geometry, grid, support=support), orbit_of(geometry)
-        self._degrees = float(np.degrees(np.abs(np.diff(orbit_of(lit).angles)).mean()))
-        self._orbit = orbit
-        self._sart = partial(Sart, self._projector, backend, subset_size=SUBSET_SIZE)
-        self._measured = 1 - np.minimum(3 * _blurred(frames.saturated[self._views, self._lit]), 1)
-        self._solver = self._sart(support=support)
-        self._panel_weights = end_weights(geometry, orbit) * half_fan_weights(orbit)
+    equations: Equations
+    volume: Array
+    changes: Array
 
-    def primary_fraction(self, strengths: Strengths, scatter: Array | None) -> Array:
-        """Of the signal in every ray, lit or not."""
-        return np.divide(*primary(self.frames, strengths, scatter))
 
-    def reconstructed(self, strengths: Strengths, scatter: Array | None, start: Array | None, passes: int) -> Array:
-        """A volume from the corrected frames. `start` also tells where bone is, and what is on saturated rays."""
-        bone = None if start is None else self._all_views(bone_fraction(start))
-        integrals, guess = self._integrals(self.frames, strengths, scatter, bone), self.frames.integrals[:, self._lit]
-        if start is not None and self.frames.limit:
-            guess = np.clip(self._all_views(couch(start, self.grid, self._orbit)), guess, self.frames.limit)
-        integrals += self.frames.saturated[:, self._lit] * (guess - integrals)
-        relaxations = [1] * (passes - 1) + [LAST_RELAXATION]
-        return self._solver.run(_blurred(integrals[self._views]), self._motion, relaxations, start)
+def linearised(frames: Frames, state: State, backend: Backend) -> Linearised:
+    """About the state's strengths, from the lit rays, the shadow, and what the uniform matter should be.
 
-    def linearised(
-        self, strengths: Strengths, names: list[str], scatters: Sequence[Array | None], volume: Array
-    ) -> tuple[Equations, Array, Array]:
-        """The equations for the named strengths, the volume that they start from, and its derivatives [strength, ...].
+    Of the two runs of the transport, one gives the residual and the other the derivatives. With one for both, the fit
+    would lower the scatter just to be rid of the transport's own noise.
+    """
+    strengths, (views, projector, motion) = state.strengths, some_views(frames, state, backend)
+    other, scatter = (state.scatter_on(frames, slice(run, run + 1)) for run in (0, 1))
+    bone, predicted = (projected(each, frames, state, backend) for each in (bone_fraction(state.volume), state.volume))
+    residual = (blurred(yielding(frames, lit_integrals(frames, strengths, other, bone), predicted)) - predicted)[views]
+    # Errors of the haze add to the signal. In its logarithm, taking off too much would count more than too little.
+    residual = -np.expm1(-np.maximum(residual, -1))
+    expected, fraction = _expected(frames, strengths, scatter, bone, predicted)
+    measured = clear_of(np.maximum(frames.saturated, frames.ignored)[views, frames.lit_rows])
+    reliable = measured / (1 + (FAINT_PRIMARY / np.maximum(fraction[views], 0.01)) ** 2)
+    near_matter = ndimage.maximum_filter(matter_mask(state.volume), 3) & state.support
+    sart = Sart(projector, backend, support=near_matter, weights=reliable, subset_size=SUBSET_SIZE)
+    linear, counted = replace(motion, tissue=0.0), frames.ignored[:, frames.shadow_rows] == 0
 
-        Of two independent `scatters`, one gives the residual and the other the derivatives. With one for both, the
-        fit would lower the scatter just to be rid of the transport's own noise.
-        """
-        bone, predicted = self._all_views(bone_fraction(volume)), self._all_views(volume)
-        other, scatter = scatters
-        residual = (_blurred(self._integrals(self.frames, strengths, other, bone)) - predicted)[self._views]
-        # Errors of the haze add to the signal. In its logarithm, taking off too much would count more than too little.
-        residual = -np.expm1(-np.maximum(residual, -1))
-        expected, fraction = self._expected(strengths, scatter, bone, predicted)
-        reliable = self._measured / (1 + (FAINT_PRIMARY / np.maximum(fraction, 0.01)) ** 2)
-        sart = self._sart(support=ndimage.maximum_filter(matter_mask(volume), 3) & self._support, weights=reliable)
-        linear = replace(self._motion, tissue=0.0)
+    def observed(trial: Strengths) -> tuple[Array, Array]:
+        in_shadow = primary_fraction(frames, trial, scatter)[:, frames.shadow_rows][counted]
+        return blurred(lit_integrals(expected, trial, scatter, bone)[views]), in_shadow
 
-        def unexplained(images: Array) -> tuple[Array, Array]:
-            absorbed = sart.run(images, linear, ABSORBING, positive=False)
-            return images - self._projector.forward(absorbed, linear, np.arange(len(linear))), absorbed
+    def unexplained(images: Array) -> tuple[Array, Array]:
+        absorbed = sart.run(images, linear, ABSORBING, positive=False)
+        return images - projector.forward(absorbed, linear, np.arange(len(views))), absorbed
 
-        def observed(nudged: Strengths) -> tuple[Array, Array]:
-            integrals = self._integrals(expected, nudged, scatter, bone)[self._views]
-            return _blurred(integrals), self.primary_fraction(nudged, scatter)[:, self.frames.shadow_rows]
+    trials = [strengths | {name: strengths[name] + NUDGE} for name in state.priors]
+    (integrals, shadow), *nudged = in_parallel(observed, [strengths, *trials])
+    effects = [(each - integrals) / NUDGE for each, _ in nudged]
+    (residual, taken_up), *parts = in_parallel(unexplained, [residual, *effects])
+    volume, changes = state.volume + taken_up, np.array([absorbed for _, absorbed in parts])
 
-        trials = [strengths | {name: strengths[name] + NUDGE} for name in names]
-        (integrals, shadow), *nudged = in_parallel(observed, [strengths, *trials])
-        changes = [(each - integrals) / NUDGE for each, _ in nudged]
-        (residual, taken_up), *parts = in_parallel(unexplained, [residual, *changes])
-        roots = _robust_roots(residual, reliable * self._panel_weights)
-        of_lit_rays = Equations((roots * residual).ravel(), np.array([(roots * left).ravel() for left, _ in parts]))
-        in_shadow = np.sqrt(INDEPENDENT_SHADOWS / max(shadow.size, 1)) / SHADOW_ERROR
-        shadow_changes = [in_shadow * (each - shadow).ravel() / NUDGE for _, each in nudged]
-        equations = joined(of_lit_rays, Equations(in_shadow * shadow.ravel(), np.array(shadow_changes)))
-        return equations, volume + taken_up, np.array([absorbed for _, absorbed in parts])
+    orbit = orbit_of(projector.geometry)
+    roots = _robust_roots(residual, reliable * (end_weights(projector.geometry, orbit) * half_fan_weights(orbit)))
+    error = SHADOW_ERROR * np.sqrt(max(shadow.size, 1))
+    equations = [
+        Equations((roots * residual).ravel(), np.array([(roots * left).ravel() for left, _ in parts])),
+        Equations(shadow / error, np.array([(each - shadow) / NUDGE / error for _, each in nudged])),
+    ]
+    if frames.kv is not None:
+        anchor = water_equations if state.water else tissue_equation
+        equations.append(anchor(volume, changes, uniform_matter(volume, seen(frames, state.grid))))
+    return Linearised(joined(*equations), volume, changes)
 
-    def missed(self, strengths: Strengths, scatter: Array, volume: Array) -> Missed:
-        """The fraction of `scatter` that must be added for the frames to be those of the volume."""
-        lit, bone, predicted = self._lit, self._all_views(bone_fraction(volume)), self._all_views(volume)
-        wanted = np.exp(-hardened(self.frames, predicted, strengths["hardening"], bone))
-        direct, with_scatter = (primary(self.frames, strengths, each)[0][:, lit] for each in (scatter, None))
-        measured = self.frames.saturated[:, lit] == 0
-        found = missed_fraction(direct / wanted - 1, (with_scatter - direct) / wanted, measured, self._degrees)
-        return Missed(found, self.frames.rows[lit], self.frames.columns)
 
-    def _expected(
-        self, strengths: Strengths, scatter: Array | None, bone: Array, predicted: Array
-    ) -> tuple[Measurement, Array]:
-        """The frames that would give the `predicted` line integrals, and in some views their primary fraction.
+def _expected(
+    frames: Frames, strengths: Strengths, scatter: Array | None, bone: Array, predicted: Array
+) -> tuple[Frames, Array]:
+    """The frames that would give the `predicted` line integrals, and the primary fraction of their lit rows.
 
-        Derivatives and weights come from these frames. Those of the measured ones follow the residual, and then any
-        correction is penalised for raising the contrast of noise and breathing.
-        """
-        lit, hardening = self._lit, strengths["hardening"]
-        direct, signal = (each[:, lit] for each in primary(self.frames, strengths, scatter))
-        wanted = np.exp(-hardened(self.frames, predicted, hardening, bone))
-        ideal = np.maximum(signal + wanted - direct, wanted)
-        integrals = self.frames.integrals.copy()
-        integrals[:, lit] -= (1 - self.frames.saturated[:, lit]) * np.log(ideal / signal)
-        return replace(self.frames, integrals=integrals), (wanted / ideal)[self._views]
-
-    def _integrals(self, frames: Measurement, strengths: Strengths, scatter: Array | None, bone: Array | None) -> Array:
-        direct, signal = (each[:, self._lit] for each in primary(frames, strengths, scatter))
-        return line_integrals(frames, direct, signal, strengths["hardening"], bone)[0]
+    Derivatives and weights come from these frames. Those of the measured ones follow the residual, and then any
+    correction is penalised for raising the contrast of noise and breathing.
+    """
+    direct, signal = lit_primary(frames, strengths, scatter)
+    wanted = np.exp(-hardened(frames, predicted, strengths["hardening"], bone))
+    ideal = np.maximum(signal + wanted - direct, wanted)
+    integrals = frames.integrals.copy()
+    integrals[:, frames.lit_rows] -= (1 - frames.saturated[:, frames.lit_rows]) * np.log(ideal / signal)
+    return replace(frames, integrals=integrals), wanted / ideal
 
 
 def _robust_roots(residual: Array, weights: Array) -> Array:
     """Factors that put residuals in units of their errors, and leave out those that no strength will explain."""
     roots = np.sqrt(weights)
-    typical = DEVIATIONS_A_MEDIAN * np.median(np.abs(roots * residual)[roots > 0.5 * roots.max()]) + 1e-3
+    if not roots.any():
+        return roots
+    typical = np.median(np.abs(roots * residual)[roots > 0.5 * roots.max()]) / NORMAL_MEDIAN + 1e-3
     roots /= np.sqrt(1 + (roots * residual / (OUTLIER * typical)) ** 2)
     return roots * np.sqrt(INDEPENDENT_RAYS / np.sum(roots**2)) / typical
-
-
-def _blurred(images: Array) -> Array:
-    return binned_projections(images, (1, 1), BLUR)

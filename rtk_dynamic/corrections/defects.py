@@ -41,6 +41,24 @@ def repaired(projections: Array, geometry: Geometry, rows: slice = slice(None)) 
     return projections, [f"{faulty.sum()} pixels of the panel are dead or stuck, and got the mean of their neighbours."]
 
 
+def without_rays(projections: Array, ignored: Array, rows: slice) -> Array:
+    """Line integrals [frame, row, column] whose `ignored` rays, in some rows, have the value of the nearest other one.
+
+    Glare, lag and binning would carry their own values into their neighbours, whatever their weight.
+    """
+    touched, usable = ignored[:, rows].any((1, 2)), ~ignored[:, rows].all((1, 2))
+    if not touched.any() or not usable.any():
+        return projections
+    from scipy.ndimage import distance_transform_edt  # slow to load, and readers do without
+
+    result, others = projections.copy(), np.flatnonzero(usable)
+    for frame in np.flatnonzero(touched):
+        source = others[np.abs(others - frame).argmin()]
+        nearest = distance_transform_edt(ignored[source, rows], return_distances=False, return_indices=True)
+        result[frame, rows] = projections[source, rows][tuple(nearest)]
+    return result
+
+
 def _stuck(samples: Array, saturated: Array) -> Array:
     constant, stuck = samples.min(0) == samples.max(0), np.zeros(samples.shape[1:], bool)
     is_air = np.abs(samples[0]) < AIR  # constant by right, in simulations without noise

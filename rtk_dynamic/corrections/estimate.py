@@ -1,52 +1,51 @@
-"""Scatter, the strengths and a coarse volume, each improved from the others in turn."""
+"""Scatter, the strengths and a coarse volume, each improved from the others in turn. All frames here are coarse."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rtk_dynamic.anatomy.body import uniform_matter
+from rtk_dynamic.anatomy.masks import long_axis
 from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.geometry import cropped
-from rtk_dynamic.core.grid import Grid
-from rtk_dynamic.core.orbit import Orbit, axial_range
+from rtk_dynamic.projectors.interface import Backend
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
-from .consistency import CoarseScan
-from .fitting import Equations, best_strengths, joined, tissue_equation
-from .matter import continued, water_and_bone
-from .measurement import MOST_SCATTER, Measurement
-from .scatter import interpolated, simulate
-from .shading import PATIENT, Missed, evened
+from .coarse import known_heights, projected, reconstructed, seen
+from .consistency import Linearised, linearised
+from .fitting import best_fit
+from .frames import Frames
+from .matter import bone_fraction, continued, water_and_bone
+from .measurement import MOST_SCATTER, hardened, lit_primary, primary_fraction
+from .scatter import simulate
+from .shading import PATIENT, Missed, evened, missed_fraction
 from .spectrum import at_reference, photons
-from .strengths import GLARE, LAG, Prior, Strengths, when_absent
+from .state import State
+from .strengths import BEHIND_A_GRID, GLARE, LAG, PRIORS, when_absent, without_haze
 
 # All are chosen.
-PASSES = 6  # of SART, for each coarse volume
-STRIPS = 32  # across the beam, each with a spectrum of its own
-KNOWN = 0.85  # of the cone's height on the axis; beyond it too few views see the volume
-MISSING = 0.3  # of the usual scatter: frames with less are not as a linac measures them
-SUSPECT = 0.65  # of the usual scatter: a fit that falls below is tried again from none
-SIGNIFICANT = 2.5  # standard deviations
+STRIPS = 32  # across the beam, each with a spectrum of its own, to follow the bow tie
+SUSPECT = 0.65  # of the usual scatter. Steps from above shrink slowly, so a fit that falls below starts again from none
+SIGNIFICANT = 2.5  # standard deviations, by which frames must prove what is not expected of them
 MOST_CUPPING = 1.6  # the largest factor by which scatter is taken to have lowered the first volume
 DARKEST = 5  # percent of the lit rays, which may be left with next to no primary beam
-WELL_SEEN = 0.9  # of the field of view's radius
 SCANNER_RAYS, LEAST_PHOTONS = 1e7, 0.5  # a scan of fewer rays gets fewer photons, down to this fraction
 
 
 class Round(NamedTuple):
-    """So many `photons` are followed, and what they give replaces a `fraction` of the earlier scatter."""
+    """So many `photons` are followed, and what they give replaces a `fraction` of the earlier scatter.
+
+    A round that `fits` also takes a step for the strengths.
+    """
 
     photons: int
     fraction: float
-    fits: int
+    fits: bool
 
 
 # Chosen as a balance of the transport's noise against its time.
-FIRST = (Round(80_000, 1, 0), Round(160_000, 0.6, 0), Round(450_000, 0.75, 1), Round(450_000, 0.5, 1))
-RENEWAL = (Round(600_000, 0.5, 0),)
-CALIBRATION = (Round(1_500_000, 0.5, 1),) * 2
+FIRST = (Round(80_000, 1, False), Round(160_000, 0.6, False), Round(450_000, 0.75, True), Round(450_000, 0.5, True))
+RENEWAL = (Round(600_000, 0.5, False),)
+CALIBRATION = (Round(1_500_000, 0.5, True),) * 2
 
 
 class Effort(NamedTuple):
@@ -63,137 +62,91 @@ def effort_for(rays: int, effects: tuple[str, ...], fast: bool) -> Effort:
     return Effort(FIRST[:-1] if fast else FIRST, photons if "scatter" in effects else 0, not fast)
 
 
-Anchor = Callable[[Array, Array, Array], Equations]
+def started(frames: Frames, state: State, backend: Backend, scatters: bool) -> State:
+    """With a first volume, for which nothing is subtracted. If the beam `scatters`, that has lowered it."""
+    harmless = state.strengths | dict.fromkeys((*GLARE, *LAG), 0.0)
+    volume = reconstructed(frames, replace(state, strengths=harmless), backend).volume
+    if scatters:
+        volume *= np.clip(at_reference("water") / max(soft_tissue(volume), 1e-9), 1, MOST_CUPPING)
+    return replace(state, volume=volume)
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """`scatter` holds two runs of `simulate`. With `raw`, the frames seem to be as a linac's panel gives them."""
-
-    strengths: Strengths
-    volume: Array
-    grid: Grid
-    scatter: Array | None = None
-    deviations: Strengths = field(default_factory=dict)
-    raw: bool = True
-    missed: Missed | None = None
-
-    @property
-    def ideal(self) -> bool:
-        """The frames have shown no effect of the beam or the panel, so no better volume will change them."""
-        return not self.raw and not any(value for name, value in self.strengths.items() if name != "gain")
-
-
-@dataclass(frozen=True, eq=False)
-class Estimation:
-    """The strengths that have `priors` are fitted. `anchor` says what the uniform matter in the volume should be.
-
-    `transport` is the fraction of each round's photons that is followed; at 0 there is no scatter.
-    """
-
-    coarse: CoarseScan
-    orbit: Orbit
-    priors: Mapping[str, Prior]
-    transport: float
-    anchor: Anchor = tissue_equation
-
-    def start(self, strengths: Strengths) -> Estimate:
-        harmless = strengths | dict.fromkeys((*GLARE, *LAG), 0.0)
-        volume = self.coarse.reconstructed(harmless, None, None, PASSES)
-        if self.transport:  # scatter has lowered the attenuation
-            volume *= np.clip(at_reference("water") / max(soft_tissue(volume), 1e-9), 1, MOST_CUPPING)
-        return Estimate(strengths, volume, self.coarse.grid)
-
-    def improved(self, estimate: Estimate, plan: Round, seed: int) -> Estimate:
-        if estimate.ideal:
-            return estimate
-        if self.transport and (estimate.raw or estimate.strengths["scatter"]):
-            runs = self._transported(estimate.volume, round(self.transport * plan.photons), seed)
-            if estimate.scatter is not None:
-                runs = estimate.scatter + plan.fraction * (runs - estimate.scatter)
-            estimate = replace(estimate, scatter=runs)
-        scatter = on_frames(estimate.scatter, self.coarse.frames, self.orbit)
-        if not estimate.deviations:
-            estimate = self._within_darkest_rays(estimate, scatter)
-        estimate = self._reconstructed(estimate, scatter)
-        for _ in range(plan.fits if self.priors else 0):
-            estimate = self._reconstructed(self._fitted(estimate, scatter), scatter)
-        return estimate
-
-    def missed(self, estimate: Estimate, volume: Array) -> Missed | None:
-        """The scatter that transport has missed, told by a volume whose motion is known; None but for a patient."""
-        scatter = on_frames(estimate.scatter, self.coarse.frames, self.orbit)
-        level = soft_tissue(estimate.volume * self.seen()) / at_reference("water")
-        if scatter is None or not estimate.raw or not PATIENT[0] < level < PATIENT[1]:
-            return None
-        return self.coarse.missed(estimate.strengths, scatter, evened(volume, self.coarse.grid))
-
-    def _reconstructed(self, estimate: Estimate, scatter: Array | None) -> Estimate:
-        return replace(estimate, volume=self.coarse.reconstructed(estimate.strengths, scatter, estimate.volume, PASSES))
-
-    def _transported(self, volume: Array, count: int, seed: int) -> Array:
-        frames, axis = self.coarse.frames, int(np.abs(self.orbit.axis).argmax())
-        assert frames.kv is not None
-        body, grid = continued(volume, self.coarse.grid, axis, self._known_heights())
-        aluminium = np.interp((np.arange(STRIPS) + 0.5) / STRIPS, frames.columns, frames.aluminium)
-        lit = np.array([np.mean([frames.lit, frames.penumbra], 0), [0, 1]])
-        scene = water_and_bone(body), grid, frames.panel, self.orbit, photons(frames.kv, aluminium), lit
-        return np.array([simulate(*scene, count // 2, 2 * seed + half) for half in range(2)])
-
-    def _known_heights(self) -> tuple[float, float]:
-        """Along the grid's axis that is nearest to the rotation's, in mm."""
-        frames, direction = self.coarse.frames, np.sign(self.orbit.axis[np.abs(self.orbit.axis).argmax()])
-        lit = cropped(frames.geometry, frames.lit_rows, slice(None))
-        heights = direction * np.array(axial_range(lit, self.orbit, 0))
-        low, high = np.sort(heights.mean() + KNOWN * (heights - heights.mean()))
-        return low, high
-
-    def seen(self) -> Array:
-        """A mask of the voxels that all views see."""
-        points, (low, high) = self.coarse.grid.points(), self._known_heights()
-        heights = points[..., np.abs(self.orbit.axis).argmax()]
-        within = np.linalg.norm(np.cross(points, self.orbit.axis), axis=-1) < WELL_SEEN * self.orbit.radius
-        return within & (heights > low) & (heights < high)
-
-    def _within_darkest_rays(self, estimate: Estimate, scatter: Array | None) -> Estimate:
-        """The published strengths, lessened until the darkest rays keep a primary beam."""
-        usual = {name: self.priors[name].usual for name in ("scatter", *GLARE, *LAG) if name in self.priors}
-        primary = self.coarse.primary_fraction(estimate.strengths | usual, scatter)
-        taken = 1 - np.percentile(primary[:, self.coarse.frames.lit_rows], DARKEST)
-        factor = MOST_SCATTER / max(taken, MOST_SCATTER)
-        return replace(estimate, strengths=estimate.strengths | {name: factor * value for name, value in usual.items()})
-
-    def _fitted(self, estimate: Estimate, scatter: Array | None) -> Estimate:
-        """Frames without scatter were corrected or simulated, so every effect is absent unless they prove it."""
-        fitted, scale = self._stepped(estimate), self.priors.get("scatter")
-        # A calibration is of raw frames, and its round object could not tell weak scatter from glare and hardening.
-        may_be_absent = estimate.raw and self.anchor is tissue_equation and scale is not None and scale.usual == 1
-        if not may_be_absent or fitted.strengths["scatter"] > SUSPECT:
-            return fitted
-        absent = {name: when_absent(prior).usual for name, prior in self.priors.items()}
-        bare = replace(fitted, strengths=fitted.strengths | absent, raw=False)
-        bare = self._stepped(self._reconstructed(bare, scatter))
-        return bare if bare.strengths["scatter"] < MISSING else fitted
-
-    def _stepped(self, estimate: Estimate) -> Estimate:
-        """After one Gauss-Newton step for the strengths."""
-        before, runs = estimate.strengths, estimate.scatter
-        halves = [on_frames(None if runs is None else runs[[half]], self.coarse.frames, self.orbit) for half in (0, 1)]
-        equations, volume, changes = self.coarse.linearised(before, list(self.priors), halves, estimate.volume)
-        if self.coarse.frames.kv is not None:
-            equations = joined(equations, self.anchor(volume, changes, uniform_matter(volume, self.seen())))
-        priors = self.priors if estimate.raw else {name: when_absent(prior) for name, prior in self.priors.items()}
-        found, deviations = best_strengths(equations, before, priors)
-        if not estimate.raw:
-            proven = {name: value for name, value in found.items() if abs(value) > SIGNIFICANT * deviations[name]}
-            found = dict.fromkeys(found, 0.0) | proven
-        step = np.array([found[name] - before[name] for name in self.priors], np.float32)
-        volume = np.maximum(volume + np.tensordot(step, changes, 1), 0)
-        return replace(estimate, strengths=before | found, deviations=deviations, volume=volume)
+def improved(frames: Frames, state: State, backend: Backend, plan: Round, seed: int) -> State:
+    """After one round."""
+    if state.ideal:
+        return state
+    if plan.photons and (state.raw or state.strengths["scatter"]):
+        runs = _transported(frames, state, plan.photons, seed)
+        if state.scatter is not None:
+            runs = state.scatter + plan.fraction * (runs - state.scatter)
+        state = replace(state, scatter=runs)
+    if not state.deviations:
+        state = _within_darkest_rays(frames, state)
+    state = reconstructed(frames, state, backend)
+    if not (plan.fits and state.priors):
+        return state
+    state = stepped(state, linearised(frames, state, backend))
+    # A calibration is of raw frames, and its round object could not tell weak scatter from glare and hardening.
+    if state.priors.get("scatter") == PRIORS["scatter"] and state.strengths["scatter"] <= SUSPECT and not state.water:
+        state = _fitted_from_none(frames, state, backend)
+    return reconstructed(frames, state, backend)
 
 
-def on_frames(runs: Array | None, frames: Measurement, orbit: Orbit, missed: Missed | None = None) -> Array | None:
-    if runs is None:
+def stepped(state: State, linear: Linearised) -> State:
+    """After one Gauss-Newton step for the strengths. Unless the frames are raw, only what they prove is kept."""
+    found, deviations, _ = best_fit(linear.equations, state.strengths, state.priors)
+    if not state.raw:
+        found = {name: value if abs(value) > SIGNIFICANT * deviations[name] else 0.0 for name, value in found.items()}
+    step = np.array([found[name] - state.strengths[name] for name in found], np.float32)
+    volume = np.maximum(linear.volume + np.tensordot(step, linear.changes, 1), 0)
+    return replace(state, strengths=state.strengths | found, deviations=deviations, volume=volume)
+
+
+def missed_scatter(frames: Frames, state: State, volume: Array, backend: Backend) -> Missed | None:
+    """What transport has missed, told by a better `volume` on the state's grid; None but for a patient."""
+    scatter, level = state.scatter_on(frames), soft_tissue(state.volume * seen(frames, state.grid))
+    if scatter is None or not state.raw or not PATIENT[0] < level / at_reference("water") < PATIENT[1]:
         return None
-    scatter = interpolated(runs.mean(0), orbit, *frames.haze_places)
-    return scatter if missed is None else scatter * (1 + missed.at(*frames.haze_places))
+    even, lit = evened(volume, state.grid), frames.lit_rows
+    bone, predicted = (projected(each, frames, state, backend) for each in (bone_fraction(even), even))
+    wanted = np.exp(-hardened(frames, predicted, state.strengths["hardening"], bone))
+    direct, with_scatter = (lit_primary(frames, state.strengths, each)[0] for each in (scatter, None))
+    measured = (frames.saturated[:, lit] == 0) * (1 - frames.ignored[:, lit])
+    degrees = float(np.degrees(np.abs(np.diff(frames.orbit.angles)).mean()))
+    found = missed_fraction(direct / wanted - 1, (with_scatter - direct) / wanted, measured, degrees)
+    return Missed(found, frames.rows[lit], frames.columns)
+
+
+def _transported(frames: Frames, state: State, count: int, seed: int) -> Array:
+    """Two runs that share so many photons."""
+    assert frames.kv is not None
+    body, grid = continued(state.volume, state.grid, long_axis(frames.orbit), known_heights(frames))
+    aluminium = np.interp((np.arange(STRIPS) + 0.5) / STRIPS, frames.columns, frames.aluminium)
+    lit = np.array([np.mean([frames.lit, frames.penumbra], 0), [0, 1]])
+    scene = water_and_bone(body), grid, frames.panel, frames.orbit, photons(frames.kv, aluminium), lit
+    return np.array([simulate(*scene, count // 2, 2 * seed + half) for half in range(2)])
+
+
+def _within_darkest_rays(frames: Frames, state: State) -> State:
+    """With the published strengths, lessened until the darkest rays keep a primary beam."""
+    usual = {name: state.priors[name].usual for name in ("scatter", *GLARE, *LAG) if name in state.priors}
+    primary = primary_fraction(frames, state.strengths | usual, state.scatter_on(frames))
+    taken = 1 - np.percentile(primary[:, frames.lit_rows], DARKEST)
+    factor = MOST_SCATTER / max(taken, MOST_SCATTER)
+    return replace(state, strengths=state.strengths | {name: factor * value for name, value in usual.items()})
+
+
+def _fitted_from_none(frames: Frames, state: State, backend: Backend) -> State:
+    """Frames with little scatter were taken behind a grid, or else were simulated or corrected.
+
+    Hardening cannot tell which, since a volume absorbs it, and scatter and glare each hide behind the other. So the two
+    are judged together: frames that show their haze are raw, and keep every effect.
+    """
+    absent = {name: when_absent(prior) for name, prior in state.priors.items()}
+    none = state.strengths | {name: prior.usual for name, prior in absent.items()}
+    bare = reconstructed(frames, replace(state, strengths=none), backend)
+    linear = linearised(frames, bare, backend)
+    gridded = state.priors | {"scatter": BEHIND_A_GRID}
+    clear = {name: without_haze(prior) for name, prior in state.priors.items()}
+    raw = best_fit(linear.equations, none, clear).cost - best_fit(linear.equations, none, gridded).cost > SIGNIFICANT**2
+    return stepped(replace(bare, priors=gridded if raw else absent, raw=raw), linear)

@@ -14,10 +14,8 @@ from .strengths import Prior, Strengths
 
 # All are chosen.
 TAILS = 4  # the degrees of freedom of each prior, Student's, which gives way to strong evidence
-# Soft tissue lies between fat and muscle, at −100 and +50 HU.
-USUAL_TISSUE, TISSUE_DEVIATION = 0.99, 0.04
-# A water cylinder is held to 10 HU, and all its voxels together count as only so many measurements.
-WATER_DEVIATION, INDEPENDENT_VOXELS = 0.01, 100
+USUAL_TISSUE, TISSUE_DEVIATION = 0.99, 0.04  # of water: soft tissue lies between fat and muscle, at −100 and +50 HU
+WATER_ERROR = 0.001  # of water, in the mean over a cylinder: 10 HU in each of about a hundred independent parts
 REWEIGHTINGS = 8  # least-squares fits, which approach the one with Student's priors
 
 
@@ -28,17 +26,20 @@ class Equations(NamedTuple):
     derivatives: Array
 
 
+class Fit(NamedTuple):
+    """The most probable strengths, their standard deviations, and −2 ln of that probability but for a constant."""
+
+    strengths: Strengths
+    deviations: Strengths
+    cost: float
+
+
 def joined(*parts: Equations) -> Equations:
     return Equations(np.concatenate([part.residual for part in parts]), np.hstack([part.derivatives for part in parts]))
 
 
-def best_strengths(
-    equations: Equations, strengths: Strengths, priors: Mapping[str, Prior]
-) -> tuple[Strengths, Strengths]:
-    """The most probable values of the strengths that have priors, and their standard deviations.
-
-    `equations` are linearised about `strengths`, with one row of derivatives for each prior.
-    """
+def best_fit(equations: Equations, strengths: Strengths, priors: Mapping[str, Prior]) -> Fit:
+    """`equations` are linearised about `strengths`, with one row of derivatives for each prior."""
     now = np.array([strengths[name] for name in priors])
     usual, deviation, least, most = np.array([prior[1:] for prior in priors.values()]).T
     data, triangle = np.linalg.qr(equations.derivatives.T.astype(float))
@@ -48,7 +49,11 @@ def best_strengths(
         system = np.vstack([triangle, np.diag(1 / width)])
         found = lsq_linear(system, np.append(wanted, usual / width), (least, most), "bvls").x
     deviations = np.sqrt(np.diag(np.linalg.inv(system.T @ system)))
-    return dict(zip(priors, found.tolist(), strict=True)), dict(zip(priors, deviations.tolist(), strict=True))
+    surprise = (TAILS + 1) * np.log1p(((found - usual) / deviation) ** 2 / TAILS)
+    cost = float(np.sum((triangle @ found - wanted) ** 2) + surprise.sum())
+    return Fit(
+        dict(zip(priors, found.tolist(), strict=True)), dict(zip(priors, deviations.tolist(), strict=True)), cost
+    )
 
 
 def tissue_equation(volume: Array, changes: Array, uniform: Array) -> Equations:
@@ -67,5 +72,5 @@ def tissue_equation(volume: Array, changes: Array, uniform: Array) -> Equations:
 def water_equations(volume: Array, changes: Array, uniform: Array) -> Equations:
     """A water cylinder is water in every voxel that the blur of its surface does not reach."""
     uniform = ndimage.binary_erosion(uniform, iterations=2)
-    scale = np.sqrt(INDEPENDENT_VOXELS / max(uniform.sum(), 1)) / WATER_DEVIATION / at_reference("water")
+    scale = 1 / (WATER_ERROR * at_reference("water") * np.sqrt(max(uniform.sum(), 1)))
     return Equations(scale * (volume[uniform] - at_reference("water")), scale * changes[:, uniform])

@@ -1,113 +1,109 @@
-"""What the frames themselves tell of the panel and the beam, before there is any volume."""
+"""The frames of one scan as the model of the measurement sees them, at the panel's resolution or a coarser one."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from rtk_dynamic.core.arrays import Array
-from rtk_dynamic.core.beam import Beam
-from rtk_dynamic.core.geometry import cropped
-from rtk_dynamic.core.imager import Imager
-from rtk_dynamic.core.orbit import orbit_of
-from rtk_dynamic.core.pyramid import binned_projections
-from rtk_dynamic.core.scan import Scan
+from rtk_dynamic.core.arrays import Array, linear_weights
+from rtk_dynamic.core.geometry import Geometry, cropped
+from rtk_dynamic.core.orbit import Orbit, orbit_of
+from rtk_dynamic.core.pyramid import bin_centres, binned_geometry, binned_projections, binning
 
-from .defects import repaired
-from .gain import pulse_output
-from .measurement import Measurement
-from .noise import BOW_TIE_AT, USUAL_BOW_TIE, Noise, fitted_bow_tie, noise_by_column, smooth_noise, thickness_at
-from .ray_weights import darkest_signal
-from .saturation import saturated_rays
-from .shadow import lit_lines
-from .spectrum import IN_TABLE, USUAL_FILTRATION
-from .strengths import Value
+from .hardening import Linearisation, linearisation
+from .spectrum import flood
 
-USUAL_FRAME_SECONDS = 0.18  # XVI's 5.5 frames a second, for scans without times
-# These are chosen.
-PAIRS, PAIRED_PIXELS = 24, 6e6  # the least of successive frames in which noise and the field's edges are measured
-OUTPUT_PIXELS = 64  # along each side of the panel
-NO_BOW_TIE = 4.0  # mm of aluminium from the middle to the edge, below which noise shows no filter
+# Both are chosen.
+HAZE_PIXELS = 64  # along each side of the panel; glare, scatter and a pulse's output hold no finer detail
+DIMMEST_SHADOW = 2e-4  # of the signal in air; a darker row is dead
 
 
-def measurement_of(
-    scan: Scan, beam: Beam, effects: tuple[str, ...], imager: Imager
-) -> tuple[Measurement, slice, dict[str, Value], list[str]]:
-    """The measurement, the scan's columns that it holds, what was found, and warnings.
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """What is known of a scan before there is any volume. Columns run across the axis, and the beam lights them all."""
 
-    Columns must run across the axis."""
-    pair_count = max(PAIRS, int(PAIRED_PIXELS / scan.projections[0].size))
-    firsts = np.unique(np.linspace(0, len(scan) - 2, pair_count).astype(int))
-    pairs, geometry = scan.projections[np.add.outer(firsts, [0, 1])], scan.geometry
-    rows, columns = (slice(0, count) for count in geometry.shape)
-    dark = np.zeros(geometry.shape[0], bool)
-    if "shadow" in effects:
-        down, across = (float(np.linalg.norm(step[0])) for step in (geometry.row_step, geometry.column_step))
-        rows, dark = lit_lines(pairs[:, 0], down, expected=_is_narrow(beam.collimator))
-        columns = lit_lines(pairs[:, 0, rows].swapaxes(1, 2), across)[0]
-    integrals, geometry = scan.projections[:, :, columns], cropped(geometry, slice(None), columns)
-    integrals, warnings = repaired(integrals, geometry, rows)
-    limit = beam.saturation if "saturation" in effects else None
-    noise = noise_by_column(pairs[:, :, rows, columns], -np.inf if beam.saturation is None else beam.saturation)
-    aluminium, values = _aluminium(noise, orbit_of(geometry).distances.mean((0, 1)), beam, imager)
-    count, not_dark = len(dark), np.flatnonzero(~dark)
-    frames = Measurement(
-        integrals,
-        geometry,
-        geometry,
-        saturated_rays(integrals, limit, None if scan.saturated is None else scan.saturated[:, :, columns]),
-        (np.arange(count) + 0.5) / count,
-        (np.arange(len(aluminium)) + 0.5) / len(aluminium),
-        aluminium,
-        smooth_noise(noise.variance),
-        np.zeros(len(scan)),
-        beam.kv,
-        _seconds(scan),
-        limit,
-        darkest_signal(integrals[:, rows]),
-        lit=(rows.start / count, rows.stop / count),
-        penumbra=(not_dark[0] / count, (not_dark[-1] + 1) / count),
-    )
-    if "output" in effects:
-        bins = max((rows.stop - rows.start) // OUTPUT_PIXELS, 1), max(geometry.shape[1] // OUTPUT_PIXELS, 1)
-        coarse, clipped = (binned_projections(each[:, rows], bins) for each in (integrals, frames.saturated))
-        frames = replace(frames, output=pulse_output(coarse, clipped == 0))
-        values["output"] = Value(float(frames.output.std()), "fitted")
-    return frames, columns, values, warnings
+    integrals: Array  # ln(flood / signal) [frame, row, column]
+    saturated: Array  # the fraction of each pixel that is only known to be below `limit`, and holds a guess
+    ignored: Array  # the fraction of each pixel whose rays were given the weight 0
+    geometry: Geometry
+    panel: Geometry  # which binning leaves whole
+    rows: Array  # the pixels' places, as fractions of the sides of `panel`
+    columns: Array
+    lit: tuple[float, float]  # the places between which rows get the whole beam
+    penumbra: tuple[float, float]  # the places beyond which lies the collimator's shadow
+    aluminium: Array  # all filtration in mm [column]
+    noise: Array  # the variance of a signal in air [column]
+    output: Array  # ln of each pulse's [frame]
+    seconds: Array  # since the first frame
+    kv: float | None
+    limit: float | None  # the line integral at which the panel saturates
+    one_count: float  # the least signal
+
+    def binned(self, voxel: float) -> "Frames":
+        """With pixels about as coarse as voxels of so many mm."""
+        factors = binning(self.geometry, voxel)
+        down, across = map(resampling, self.geometry.shape, factors)
+        return replace(
+            self,
+            integrals=binned_projections(self.integrals, factors),
+            saturated=binned_projections(self.saturated, factors),
+            ignored=binned_projections(self.ignored, factors),
+            geometry=binned_geometry(self.geometry, factors),
+            rows=down @ self.rows,
+            columns=across @ self.columns,
+            aluminium=across @ self.aluminium,
+            noise=across @ self.noise / np.prod(factors),
+        )
+
+    @property
+    def orbit(self) -> Orbit:
+        return orbit_of(self.panel)
+
+    @cached_property
+    def lit_geometry(self) -> Geometry:
+        return cropped(self.geometry, self.lit_rows, slice(None))
+
+    @cached_property
+    def lit_rows(self) -> slice:
+        inside = np.flatnonzero((self.rows > self.lit[0] + self._half_row) & (self.rows < self.lit[1] - self._half_row))
+        return slice(inside[0], inside[-1] + 1) if len(inside) else slice(0, len(self.rows))
+
+    @cached_property
+    def shadow_rows(self) -> Array:
+        """A mask of those that measure scatter and glare alone."""
+        beyond = (self.rows < self.penumbra[0] - self._half_row) | (self.rows > self.penumbra[1] + self._half_row)
+        return beyond & (self.integrals.max((0, 2), initial=0) < -np.log(DIMMEST_SHADOW))
+
+    @property
+    def _half_row(self) -> float:
+        return 0.49 * float(self.rows[1] - self.rows[0]) if len(self.rows) > 1 else 0.0
+
+    @cached_property
+    def flood(self) -> Array:
+        """The signal without a patient [column], in the units of `scattered_signal`."""
+        return (np.ones(len(self.columns)) if self.kv is None else flood(self.kv, self.aluminium)).astype(np.float32)
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        assert self.kv is not None
+        return linearisation(self.kv, self.aluminium)
+
+    @cached_property
+    def haze_places(self) -> tuple[Array, Array]:
+        """`rows` and `columns` of the pixels on which scatter is wanted."""
+        down, across = map(resampling, self.geometry.shape, haze_bins(self.geometry.shape))
+        return down @ self.rows, across @ self.columns
 
 
-def _is_narrow(collimator: str | None) -> bool:
-    """Elekta's collimators are named for the field's length, and only those of 20 light the whole panel."""
-    return collimator is not None and collimator[1:].isdigit() and int(collimator[1:]) < 20
+def haze_bins(shape: tuple[int, ...]) -> tuple[int, int]:
+    return max(shape[0] // HAZE_PIXELS, 1), max(shape[1] // HAZE_PIXELS, 1)
 
 
-def _seconds(scan: Scan) -> Array:
-    """Since the first frame. A clock that stands still or runs backwards on the whole is not believed."""
-    if scan.times is None or np.median(np.diff(scan.times)) <= 0:
-        return USUAL_FRAME_SECONDS * np.arange(len(scan))
-    return np.maximum.accumulate(scan.times) - scan.times[0]
+def resampling(count: int, factor: int) -> Array:
+    """The matrix [bin, pixel] that takes values at the bins' centres."""
+    return linear_weights(bin_centres(count, factor), count)
 
 
-def _aluminium(noise: Noise, distances: Array, beam: Beam, imager: Imager) -> tuple[Array, dict[str, Value]]:
-    """The mm before each column, beyond what the table of spectra holds."""
-    if beam.kv is None:
-        return np.zeros(len(distances)), {}
-    tube = Value(imager.filtration_mm, "stated") if imager.filtration_mm else Value(USUAL_FILTRATION, "assumed")
-    added = float(np.sum(tube.value)) - IN_TABLE
-    bow_tie = _bow_tie(noise, distances, beam, imager, added)
-    values = {"kv": Value(beam.kv, "stated"), "filtration_mm": tube, "bow_tie_mm": bow_tie}
-    return added + thickness_at(distances, bow_tie.value), values
-
-
-def _bow_tie(noise: Noise, distances: Array, beam: Beam, imager: Imager, tube: float) -> Value:
-    assert beam.kv is not None
-    if beam.bow_tie is False:
-        return Value([0.0], "absent")
-    if imager.bow_tie_mm is not None:
-        return Value(list(imager.bow_tie_mm), "stated")
-    seen = np.searchsorted(BOW_TIE_AT, np.abs(distances).max()) + 1
-    profile = fitted_bow_tie(noise, distances, beam.kv, tube, USUAL_BOW_TIE)
-    if profile is None:
-        return Value(USUAL_BOW_TIE[:seen].tolist(), "assumed") if beam.bow_tie else Value([0.0], "assumed")
-    if np.ptp(thickness_at(distances, profile)) < NO_BOW_TIE:
-        return Value([0.0], "absent")
-    return Value(profile[:seen].tolist(), "fitted")
+def between(known: Array, wanted: Array) -> Array:
+    """The matrix [wanted, known] that interpolates from some places to others."""
+    return linear_weights(np.interp(wanted, known, np.arange(len(known))), len(known)).astype(np.float32)

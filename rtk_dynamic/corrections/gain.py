@@ -9,7 +9,7 @@ from rtk_dynamic.core.arrays import Array
 WARMING_SECONDS = 16.0  # the time constant of one Elekta panel: 88 frames at 5.5 a second (the citrus project)
 # These two are chosen.
 SLOWEST = 0.1  # the squared second difference, of a pattern of size 1, below which it is left to breathing and gantry
-FEWEST_PIXELS = 16
+FEWEST_PIXELS = 16  # that are measured in three successive frames; fewer give no sure median
 
 
 def warming(seconds: Array) -> Array:

@@ -21,11 +21,10 @@ BOW_TIE_AT = np.arange(0.0, 241, 20)  # mm from the central ray, at the isocentr
 _RISE = np.hypot(np.minimum(BOW_TIE_AT, 200), 60) - 60
 USUAL_BOW_TIE = 3.3 + 27 * _RISE / _RISE[-1]
 NORMAL_MEDIAN = 0.6745  # of |x|, for a standard normal x
-NORMAL_SPREAD = 3.61  # the upper quartile of |x| over the lower
 # The rest are chosen.
-WIDER = 1.1  # than that spread: what differs between frames is anatomy, not noise
+MOST_SPREAD = 3.97  # the upper quartile of |x| over the lower. Noise has 3.61; a tenth more is anatomy
 USUAL_PATIENT = 150.0  # mm of water, for the mean energy behind a patient
-FEWEST_SAMPLES = 50
+FEWEST_SAMPLES = 50  # in a column; fewer leave its variance unsure by half
 MEDIAN_ERROR = 3.5  # of ln variance from one sample, for a median of differences that overlap
 MODEL_ERROR = 0.03  # of ln variance, however many the samples
 QUIETEST = 1e-8  # below this variance in air, noise is only that of rounding
@@ -43,21 +42,23 @@ class Noise(NamedTuple):
     error: Array
 
 
-def noise_by_column(pairs: Array, saturation: float) -> Noise:
+def noise_by_column(pairs: Array, saturation: float, ignored: Array | bool = False) -> Noise:
     """From line integrals [pair, 2, row, column] of successive frames. The variance of a signal m is m times air's.
 
     Differences in time, down and across leave next to nothing of the anatomy, and the median drops the rest.
+    Rays near those of the mask `ignored` do not count.
     """
     found = Noise(np.full(pairs.shape[3], np.nan), np.full(pairs.shape[3], np.inf))
     if min(pairs.shape[2:]) < 5:
         return found
     sizes, clear = map(np.array, zip(*in_parallel(partial(_scaled_detail, saturation), pairs), strict=True))
+    clear &= ~ndimage.maximum_filter(np.broadcast_to(ignored, pairs.shape).any(1), (1, 3, 3))[:, 1:-1, 1:-1]
     counts, spreads = clear.sum((0, 1)), []
     for column in np.flatnonzero(counts >= FEWEST_SAMPLES):
         low, middle, high = np.percentile(sizes[..., column][clear[..., column]], [25, 50, 75])
         found.variance[column + 1] = (middle / NORMAL_MEDIAN) ** 2
         spreads.append(high / max(low, 1e-30))
-    if spreads and np.median(spreads) < WIDER * NORMAL_SPREAD:
+    if spreads and np.median(spreads) < MOST_SPREAD:
         known = np.flatnonzero(found.variance > QUIETEST)
         found.error[known] = MEDIAN_ERROR / np.sqrt(counts[known - 1])
     return found

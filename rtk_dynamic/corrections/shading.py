@@ -14,7 +14,7 @@ from rtk_dynamic.anatomy.body import BODY, depths
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid
 
-from .measurement import between
+from .frames import between
 from .spectrum import at_reference
 
 # All are chosen. Those of fat and lean tissue are assumptions about anatomy, not measurements of many patients.
@@ -25,8 +25,7 @@ LEAN_BY_DEPTH = ((15, 50), (0.35, 0.85))  # mm below the skin, and the fraction 
 SHADING = 0.15  # of water: how wrong a voxel may be, when it is told for fat or lean
 BROAD = 1.0  # coarse voxels, over which tissue is averaged
 PIXELS, DEGREES = 1.2, 2.0  # over which the error of the scatter is smooth, on coarse frames
-SCATTER_ERROR = 0.1  # of the transported scatter
-ORGANS = 0.1  # what organs add to a line integral through even tissue: 50 HU over 10 cm
+SWAMPING = 1.0  # scatter over primary at which its error of a tenth equals what organs add: 50 HU over 10 cm
 LITTLE_TISSUE = 0.05  # the fraction of soft tissue around a voxel at which half of its shading is believed
 
 
@@ -59,11 +58,11 @@ def likely_tissue(density: Array, depth: Array) -> Array:
 
 
 def missed_fraction(excess: Array, ratio: Array, measured: Array, degrees: float) -> Array:
-    """The smooth g that minimises Σ (excess − g × ratio)² / ORGANS² + g² / SCATTER_ERROR², over the `measured` rays.
+    """The smooth g that minimises Σ (excess − g × ratio)² + (SWAMPING g)², over the `measured` rays.
 
     `excess` is the primary signal that the evened volume does not account for, and `ratio` the scatter, both over that
     volume's primary [frame, row, column]. Frames are so many `degrees` apart.
     """
     widths = (DEGREES / degrees, PIXELS, PIXELS)
     found, told = (ndimage.gaussian_filter(measured * ratio * each, widths, mode="nearest") for each in (excess, ratio))
-    return found / (told + (ORGANS / SCATTER_ERROR) ** 2)
+    return found / (told + SWAMPING**2)

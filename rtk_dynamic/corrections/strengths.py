@@ -75,3 +75,9 @@ def when_absent(prior: Prior) -> Prior:
     if prior.effect == "output":
         return prior
     return prior._replace(usual=0.0, deviation=max(prior.deviation, prior.usual / 2), least=min(prior.least, 0))
+
+
+def without_haze(prior: Prior) -> Prior:
+    """The belief in frames that hold neither scatter nor glare, whatever else they may show."""
+    absent = when_absent(prior)
+    return absent._replace(deviation=absent.deviation / 1000) if prior.effect in ("scatter", "glare") else absent
