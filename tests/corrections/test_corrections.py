@@ -8,8 +8,10 @@ import pytest
 from small_chest import GRID, PIXELS, QUICK, VIEWS, chest, track_error, volume_error
 
 from rtk_dynamic import Beam, Grid, Imager, InputError, Scan, calibrate, correct_projections, reconstruct, rms
-from rtk_dynamic.corrections.noise import noise_by_column, thickness_at
+from rtk_dynamic.core.orbit import orbit_of
+from rtk_dynamic.corrections.noise import BOW_TIE_AT, USUAL_BOW_TIE, fitted_bow_tie, noise_by_column, thickness_at
 from rtk_dynamic.corrections.shading import missed_fraction
+from rtk_dynamic.corrections.spectrum import IN_TABLE, USUAL_FILTRATION
 from rtk_dynamic.estimation.misfit import Misfit, trust_in, without_streaks
 from rtk_dynamic.io.scanners.clipping import measured_by
 from rtk_dynamic.motion.model import still
@@ -34,9 +36,9 @@ def hounsfield(scan, **settings):
 
 
 @cache
-def linac_chest():
+def linac_chest(scatter=1):
     scan, thorax = chest()
-    measured = measured_scan(thorax, scan.geometry, Linac(), times=np.arange(VIEWS) * 0.3)
+    measured = measured_scan(thorax, scan.geometry, Linac(scatter=scatter), times=np.arange(VIEWS) * 0.3)
     return measured_by(measured.beam, measured), thorax
 
 
@@ -59,6 +61,18 @@ def test_a_scan_without_any_effect_is_left_as_it_is():
     values = corrected.facts["corrections"]["values"]
     assert values["scatter"]["source"] == "absent"
     assert rms(corrected.projections - scan.projections) < 0.01 * rms(scan.projections)
+    (warning,) = corrected.warnings
+    assert "not corrected: scatter, hardening, glare, lag, warming." in warning
+
+
+def test_a_grid_that_is_not_stated_leaves_the_other_corrections_on():
+    corrected = correct_projections(linac_chest(scatter=0.15)[0])
+    values = {name: each["value"] for name, each in corrected.facts["corrections"]["values"].items()}
+    assert values["scatter"] == pytest.approx(0.15, abs=0.05) and values["hardening"] == pytest.approx(1, abs=0.05)
+    assert sum(values["glare"]) == pytest.approx(Linac.glare, abs=0.02)
+    assert sum(values["lag"]) == pytest.approx(Linac.lag, abs=0.015)
+    (warning,) = corrected.warnings
+    assert "as if the panel had a grid" in warning
 
 
 def test_a_calibration_finds_the_imager_and_holds_for_another_cylinder():
@@ -68,7 +82,9 @@ def test_a_calibration_finds_the_imager_and_holds_for_another_cylinder():
     inside = np.linalg.norm(Grid(SLAB["size"], 8).points()[..., ::2], axis=-1) < 70
     corrected = hounsfield(smaller, imager=imager, corrections="scatter,hardening,glare,lag,warming,saturation")
     plain = hounsfield(smaller, corrections="none")
-    assert imager.scatter == pytest.approx(0.7, abs=0.15) and imager.warming == pytest.approx(0.08, abs=0.03)
+    assert imager.scatter == pytest.approx(0.7, abs=0.12)  # the two transports alone differ by up to a tenth
+    assert sum(imager.glare) == pytest.approx(0.11, abs=0.015)  # the fit starts from 0.08
+    assert imager.warming == pytest.approx(np.log(1.08), abs=0.01)
     assert rms(corrected, inside) < 30 < rms(plain, inside)
 
 
@@ -89,8 +105,12 @@ def test_scatter_is_adjusted_only_where_it_swamps_the_primary():
 
 
 def test_anatomy_is_not_taken_for_the_noise_of_a_bow_tie():
-    pairs = linac_chest()[0].projections.reshape(-1, 2, *PIXELS)
-    assert np.isinf(noise_by_column(pairs, -np.inf).error).all()
+    scan = linac_chest()[0]
+    noise = noise_by_column(scan.projections.reshape(-1, 2, *PIXELS), -np.inf)
+    distances = orbit_of(scan.geometry).distances.mean((0, 1))
+    profile = fitted_bow_tie(noise, distances, Linac.kv, USUAL_FILTRATION - IN_TABLE, USUAL_BOW_TIE)
+    true = Linac.bow_tie * np.sin(np.pi / 2 * BOW_TIE_AT[:9] / 200) ** 2
+    assert profile is None or profile[:9] - profile[0] == pytest.approx(true, abs=4)
 
 
 def test_a_bow_tie_is_round_in_its_middle_and_keeps_its_last_value():
