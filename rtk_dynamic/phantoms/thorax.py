@@ -83,11 +83,14 @@ class Thorax:
         return float(before), float(after)
 
 
-def irregular_breathing(times: ArrayLike, *, period: float = 4.0, seed: int = 0) -> Array:
-    """Depths of breath at times in seconds. Each breath has its own length and depth, and rests longest at exhale."""
+def irregular_breathing(times: ArrayLike, *, period: float = 4.0, spread: float = 0.25, seed: int = 0) -> Array:
+    """Depths of breath at times in seconds. Each breath has its own length and depth, and rests longest at exhale.
+
+    Both differ from the usual by up to the fraction `spread`.
+    """
     seconds = frozen(times, "times", (None,))
-    breaths = int(np.ptp(seconds) / period / 0.75) + 2  # enough even if all are short
-    lengths, depths = np.random.default_rng(seed).uniform(0.75, 1.25, (breaths, 2)).T
+    breaths = int(np.ptp(seconds) / period / (1 - spread)) + 2  # enough even if all are short
+    lengths, depths = np.random.default_rng(seed).uniform(1 - spread, 1 + spread, (breaths, 2)).T
     starts = seconds.min() + period * np.append(0, np.cumsum(lengths))
     phase = np.interp(seconds, starts, np.arange(len(starts)))
     return depths[phase.astype(int)] * np.abs(np.sin(np.pi * phase)) ** 3

@@ -1,6 +1,7 @@
 """Seeded scans that vary in body, field, arc, dose, metal and faults, to count invented and missed motion."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ GEOMETRY_FAULTS = {"offset": 4, "tilt": 1, "nod": 1, "distance": 15, "sag": 1.5,
 BEAM_FAULTS = ("hardening", "scatter", "exposure_jitter", "bow_tie")
 READOUT_FAULTS = ("lag", "saturation", "stale_flood", "wrong_i0", "dead_pixels")
 CHANCE = 0.15  # of each fault
+
+
+class Panel(NamedTuple):
+    """Its (rows, columns), its pixels' (width, height) in mm, and its displacement across the axis in mm."""
+
+    shape: tuple[int, int]
+    pitch: tuple[float, float]
+    offset: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +69,8 @@ def trial(seed: int, moving: bool) -> Trial:
         name: float(random.choice([-1, 1]) * random.uniform(0.3, 1) * largest) * (name in faults)
         for name, largest in GEOMETRY_FAULTS.items()
     }
-    stated, true = (_geometry(angles, field, each, random) for each in (dict.fromkeys(errors, 0.0), errors))
+    panel = Panel(SHAPE, (FIELDS[field][0] / SHAPE[1], 410 / 64), FIELDS[field][1])
+    stated, true = (faulty_geometry(angles, panel, each, random) for each in (dict.fromkeys(errors, 0.0), errors))
     integrals = np.array([line_integrals(solid, select(true, slice(k, k + 1)), 2) for k, solid in enumerate(solids)])
 
     photons = float(10 ** random.uniform(4, 6))
@@ -69,10 +79,8 @@ def trial(seed: int, moving: bool) -> Trial:
     scan = replace(scan, projections=with_photon_noise(scan.projections, photons, random))
     scan = with_faults(scan, *(name for name in faults if name in READOUT_FAULTS), seed=seed)
 
-    middle = tracks.mean(0)
-    in_field = (np.hypot(*middle[:, :2].T) < orbit_of(stated).radius - 15) & (np.abs(middle[:, 2]) < 70)
     words = [*body, f"{field} field", f"{arc}°", f"{seconds:.0f} s", f"{photons:.0e} photons", f"{travel:.1f} mm"]
-    return Trial(scan, tracks[:, in_field], errors, ", ".join(words + faults))
+    return Trial(scan, in_field(tracks, stated), errors, ", ".join(words + faults))
 
 
 def _patient(random: np.random.Generator, times: Array, travel: float) -> tuple[list[str], list[Solid], Array]:
@@ -80,26 +88,52 @@ def _patient(random: np.random.Generator, times: Array, travel: float) -> tuple[
     body = str(random.choice(["chest", "sliding chest"] if travel else ["chest", "sliding chest", "pelvis"]))
     breathing = irregular_breathing(times, seed=int(random.integers(2**31)))
 
+    expansion = np.interp(times - 0.4, times, breathing) if body == "sliding chest" else None
+    chest = travelling_chest(travel, breathing, expansion)
+    if travel:
+        solids = [chest.solid(frame) for frame in range(len(times))]
+    else:
+        solids = [_pelvis() if body == "pelvis" else chest.solid(0)] * len(times)
+    extras, solids, tracks = set_up(random, solids, vessel_tracks(chest))
+    return [body, *extras], solids, tracks
+
+
+def travelling_chest(travel: float, breathing: Array, expansion: Array | None) -> Thorax:
+    """A chest whose median vessel travels `travel` mm. With an `expansion` in each frame, it slides at the pleura."""
+
     def thorax(depth: float) -> Thorax:
-        if body == "sliding chest":
-            return SlidingThorax(depth * breathing, expansion=0.6 * depth * np.interp(times - 0.4, times, breathing))
+        if expansion is not None:
+            return SlidingThorax(depth * breathing, expansion=0.6 * depth * expansion)
         return Thorax(depth * breathing)
 
-    usual = np.median(np.linalg.norm(np.ptp(thorax(1).tracks()[:, -anatomy.VESSELS :], axis=0), axis=1))
-    chest = thorax(travel / usual)
+    usual = np.median(np.linalg.norm(np.ptp(vessel_tracks(thorax(1)), axis=0), axis=1))
+    return thorax(travel / usual)
+
+
+def vessel_tracks(chest: Thorax) -> Array:
+    """[frame, vessel, xyz] in mm."""
+    return chest.tracks()[:, -anatomy.VESSELS :]
+
+
+def set_up(random: np.random.Generator, solids: list[Solid], tracks: Array) -> tuple[list[str], list[Solid], Array]:
+    """Words, and each frame's solid and the tracks [frame, point, xyz] with a drawn size, place, couch and metal."""
     scale = np.array([*random.uniform(0.85, 1.2, 2), 1])
     placing = np.column_stack([np.diag(scale), random.uniform(-1, 1, 3) * [45, 20, 30]])
     extras = [str(random.choice(list(COUCHES))), str(random.choice(list(METALS), p=[0.7, 0.15, 0.15]))]
     parts = [part for name in extras for part in (COUCHES | METALS)[name]]
 
-    def solid(frame: int) -> Solid:
-        whole = _pelvis() if body == "pelvis" else chest.solid(frame)
+    def placed(whole: Solid) -> Solid:
         for centre, half_axes, value in parts:
             whole = anatomy.with_ellipsoid(whole, np.array(centre), np.diag(half_axes), value)
         return moved(whole, placing)
 
-    solids = [solid(frame) for frame in range(len(times))] if travel else [solid(0)] * len(times)
-    return [body, *extras], solids, chest.tracks()[:, -anatomy.VESSELS :] * scale + placing[:, 3]
+    return extras, [placed(solid) for solid in solids], tracks * scale + placing[:, 3]
+
+
+def in_field(tracks: Array, geometry: Geometry) -> Array:
+    """Those of tracks [frame, point, xyz] in LPS that lie well within the field of view."""
+    middle = tracks.mean(0)
+    return tracks[:, (np.hypot(*middle[:, :2].T) < orbit_of(geometry).radius - 15) & (np.abs(middle[:, 2]) < 70)]
 
 
 # Centres, half axes and attenuations.
@@ -131,15 +165,16 @@ def _pelvis() -> Solid:
     return solid
 
 
-def _geometry(angles: Array, field: str, errors: dict[str, float], random: np.random.Generator) -> Geometry:
-    (width, offset), turn = FIELDS[field], np.radians(angles)
+def faulty_geometry(angles: Array, panel: Panel, errors: dict[str, float], random: np.random.Generator) -> Geometry:
+    """A linac's views in LPS at angles in degrees, with an error for each of GEOMETRY_FAULTS."""
+    offset, turn = panel.offset, np.radians(angles)
     jitter = random.normal(size=(3, len(angles)))
     geometry = Geometry.circular(
         angles + errors["angle_jitter"] * jitter[0],
         sid=1000,
         sdd=1536 + errors["distance"],
-        shape=SHAPE,
-        pixel_spacing=(width / SHAPE[1], 410 / 64),
+        shape=panel.shape,
+        pixel_spacing=panel.pitch,
         projection_offset_x=offset + errors["offset"] + errors["sag"] * np.sin(turn) + errors["vibration"] * jitter[1],
         projection_offset_y=errors["sag"] * np.cos(turn) + errors["vibration"] * jitter[2],
         in_plane_angle=errors["tilt"],

@@ -187,3 +187,26 @@ def test_a_seed_fixes_the_scan_on_any_number_of_threads():
 def test_mistakes_are_refused(mistake, cause):
     with pytest.raises(InputError, match=cause):
         mistake()
+
+
+def test_stale_gains_stand_still_on_the_panel():
+    frames = measure([AIR] * 2, full_turn(2, (60, 200)), replace(IDEAL, rings=0.01))
+    np.testing.assert_allclose(frames[0], frames[1], rtol=1e-6)
+    assert frames[0].std() == pytest.approx(0.01, rel=0.1)
+    assert frames[0].mean(0).std() == pytest.approx(0.01 / np.sqrt(2), rel=0.15)
+
+
+def test_a_flexing_bow_tie_shows_its_slope_in_air_and_sways_once_a_turn():
+    frames = measure([AIR] * 4, full_turn(4, (1, 41)), replace(IDEAL, bow_tie=25, flex=0.5))[:, 0]
+    aside = (np.arange(41) - 20) * 560 / 41 * 1000 / 1536
+    slope = 25 * np.pi / 400 * np.sin(np.pi * aside / 200)
+    expected = 0.5 * slope * aluminium_attenuation(70)
+    integrals = np.log(frames[np.argsort(frames[:, 30])])
+    np.testing.assert_allclose(integrals, np.outer([-1, 0, 0, 1], expected), atol=1e-4)
+
+
+def test_scatter_from_the_head_fills_a_small_shadow_and_leaves_air_alone():
+    view = full_turn(1, (81, 81), width=162)
+    np.testing.assert_allclose(image(AIR, view, head_scatter=0.03, bow_tie=25), 1, rtol=1e-5)
+    assert image(ball(3, 5), view, head_scatter=0.03)[40, 40] == pytest.approx(0.03 / 1.03, rel=0.05)
+    assert image(LEAD, view, head_scatter=0.03).max() < 1e-6

@@ -11,9 +11,9 @@ from rtk_dynamic.core.geometry import Geometry, select
 from rtk_dynamic.core.threads import in_parallel
 from rtk_dynamic.phantoms.ellipsoids import Solid
 
-from .beam import Beam, kramers, pixel_area, primary_and_flood
-from .panel import add_lag, gains, with_glare
-from .scatter import scatter_fits, scatter_image
+from .beam import Beam, kramers, pixel_area, primary_and_flood, with_head_scatter
+from .panel import add_lag, gains, stale_gains, with_glare
+from .scatter import arc, scatter_fits, scatter_image
 from .tissues import REFERENCE_KEV, bodies, water_cylinder
 
 __all__ = ["Linac", "measure", "water_cylinder"]
@@ -38,11 +38,14 @@ class Linac:
     photons: float | None = 6e4  # through air on the central ray, for each mm² of the panel; None for no noise
     full_scale: float | None = 0.4  # the panel clips at this fraction of the flood field; None never
     opening: float = 1.0  # fraction of the rows (centred) that the collimator lights
+    rings: float = 0  # standard deviation of each pixel's gain over that in the flood field
+    flex: float = 0  # mm at the isocentre by which the bow tie sways to either side, once a turn
+    head_scatter: float = 0  # from the tube's filters, over the primary through air on the central ray
 
     def __post_init__(self) -> None:
         for rule, names, holds in (
             ("from 80 to 140", "kv", lambda value: 80 <= value <= 140),
-            ("at least 0", "bow_tie scatter warming jitter", lambda value: 0 <= value < np.inf),
+            ("at least 0", "bow_tie scatter warming jitter rings flex head_scatter", lambda value: 0 <= value < np.inf),
             ("at least 0 and below 1", "glare lag", lambda value: 0 <= value < 1),
             ("positive", "glare_mm", lambda value: 0 < value < np.inf),
             ("positive or None", "photons full_scale", lambda value: value is None or 0 < value < np.inf),
@@ -81,10 +84,13 @@ def measure(
     beam, matter = linac.beam, bodies(solids)
     fits = scatter_fits(beam, matter[len(matter) // 2], geometry, seed) if linac.scatter else None
     frames = np.empty((len(geometry), *geometry.shape), np.float32)
+    flexes = linac.flex * np.sin(np.radians(arc(geometry)[0]))
 
     def expose(frame: int) -> None:
         view, random = select(geometry, slice(frame, frame + 1)), np.random.default_rng([seed, frame])
-        signal, flood = primary_and_flood(beam, matter[frame], view)
+        signal, flood = primary_and_flood(beam, matter[frame], view, float(flexes[frame]))
+        if linac.head_scatter:
+            signal, flood = with_head_scatter(signal, flood, view, linac.head_scatter)
         if fits is not None:
             signal += linac.scatter * scatter_image(fits[frame], view.shape)
         signal *= random.lognormal(0, linac.jitter)
@@ -98,4 +104,6 @@ def measure(
     if linac.lag:
         add_lag(frames, seconds, linac.lag)
     frames *= gains(seconds, linac.warming)[:, None, None]
+    if linac.rings:
+        frames *= stale_gains(geometry.shape, linac.rings, np.random.default_rng([seed, len(geometry)]))
     return frames.clip(DARKEST, linac.full_scale, out=frames)

@@ -1,4 +1,4 @@
-"""What the flat panel does to the signal: glare, lag and a gain that drifts."""
+"""What the flat panel does to the signal: glare, lag, and gains that drift."""
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -35,6 +35,11 @@ def add_lag(frames: Array, times: Array, lag: float) -> None:
         released = np.tensordot(TRAP_FRACTIONS, traps, 1)
         traps -= np.expm1(-seconds / TRAP_SECONDS)[:, None, None] * (frame - traps)
         frame += lag * (released - frame)
+
+
+def stale_gains(shape: tuple[int, int], deviation: float, random: np.random.Generator) -> Array:
+    """Each pixel's gain [row, column] over that in the flood field. Half the variance is its column's amplifier's."""
+    return np.exp(deviation * (random.normal(size=shape) + random.normal(size=shape[1])) / np.sqrt(2))
 
 
 def gains(times: Array, warming: float) -> Array:
