@@ -16,6 +16,7 @@ from .corrections import correction_rows
 from .greys import STEP_HU
 from .markup import around, chart, document, element, figures, table, viewer_file
 from .metadata import metadata_rows
+from .objective import NOTES, objective_charts
 from .pictures import grey
 from .planes import planes_through
 from .scene import scene_of, shown_grid
@@ -27,7 +28,7 @@ from .verdict import Verdict, verdict_on
 TITLE = "rtk-dynamic report"
 NOTICE = "This is research software, not a medical device. Do not base diagnosis or treatment on it."
 TABLES = {"scan": "Scan", "settings": "Settings", "versions": "Versions"}
-SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "corrections", "timings", *TABLES)
+SHOWN_APART = ("warnings", "residual_rms_by_frame", "convergence", "objective", "corrections", "timings", *TABLES)
 PRIVATE = ("acquired", "planning_ct")  # facts of a scan by which its patient could be found
 
 
@@ -35,6 +36,7 @@ PRIVATE = ("acquired", "planning_ct")  # facts of a scan by which its patient co
 def write_report(path: Path, result: Result, target: Target | None = None) -> None:
     """With a target that was found in this result, the page starts on it."""
     survey = survey_of(result, target)
+    objective = objective_charts(survey.metrics.get("objective"))
     body = [
         around("header", [element("h1", TITLE), element("p", NOTICE)]),
         headline(verdict_on(survey), verdict_on_target(target) if target else None),
@@ -43,10 +45,10 @@ def write_report(path: Path, result: Result, target: Target | None = None) -> No
         viewer_file("paths.html") if survey.moves else "",
         target_figures(target) if target else "",
         *before_and_after(survey),
-        fit(),
+        fit(objective),
         around("div", [corrections(survey.metrics), *records(result, survey.metrics)], "records"),
     ]
-    charts = {"residuals": residuals(survey.metrics), "convergence": convergence(survey.metrics)}
+    charts = {"residuals": residuals(survey.metrics), "convergence": convergence(survey.metrics)} | objective
     page = document(TITLE, body, {"scene": scene_of(survey), "charts": charts})
     with whole_file(path, True) as draft:
         draft.write_bytes(page.encode(errors="replace"))
@@ -92,11 +94,12 @@ def before_and_after(survey: Survey) -> Iterator[str]:
         yield figures(planes, [grey(plane.cut(volume), greys.white) for plane in planes])
 
 
-def fit() -> str:
+def fit(objective: dict[str, Any]) -> str:
     notes = {
         "Residuals": "What the result leaves unexplained in each projection. Peaks mark motion that was not followed.",
         "Convergence": "Levels have different pixel sizes, so compare within a level.",
     }
+    notes |= {title: note for title, note in NOTES.items() if title.lower() in objective}
     parts = [[element("h2", title), element("p", note, "note"), chart(title.lower())] for title, note in notes.items()]
     return around("div", (around("section", part) for part in parts), "columns")
 

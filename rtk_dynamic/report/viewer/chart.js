@@ -2,6 +2,7 @@
 
 const INKS = ["#1f6fb5", "#2a8a5b", "#c8590a", "#9448a8", "#b3342e", "#666666"];
 const MARGIN = { left: 48, right: 12, top: 24, bottom: 38 };
+const LABEL = { height: 16, letter: 7 }; // px that the label of a start needs
 
 class Chart {
   /** `seek(x)`, if given, is called when the chart is clicked. */
@@ -20,17 +21,26 @@ class Chart {
     });
   }
 
-  /** `lines` are { name, x, y, band }, with `band` an optional half width about y. Gaps in y are null. */
-  show({ lines, xLabel, yLabel, counted = false, leastSpan = 0 }) {
-    const inked = lines.map((line, n) => ({ ...line, ink: INKS[n % INKS.length], points: finitePoints(line) }));
+  /**
+   * `lines` are { name, x, y, band }, with `band` an optional half width about y. Gaps in y are null.
+   * With `starts`, which are { x, label }, the lines break before each start and at their gaps.
+   */
+  show({ lines, xLabel, yLabel, counted = false, leastSpan = 0, starts = [], logarithmic = false }) {
+    const inked = lines.map((line, n) => ({
+      ...line,
+      ink: INKS[n % INKS.length],
+      dashed: starts.length > 0 && n >= INKS.length, // the inks have run out, and no order tells these lines apart
+      points: finitePoints(logarithmic ? { ...line, y: line.y.map(Math.log10) } : line),
+    }));
     const drawn = inked.filter((line) => line.points.length);
     if (!drawn.length) {
       this.container.replaceChildren(html("p", {}, "Not recorded."));
       return;
     }
-    this.content = { lines: drawn, xLabel, yLabel, counted, leastSpan };
+    this.content = { lines: drawn, xLabel, yLabel, counted, leastSpan, starts, logarithmic };
     this.drawing.setAttribute("aria-label", `${yLabel} by ${xLabel}`);
-    this.legend.replaceChildren(...drawn.filter((line) => line.name).map((line) => swatch(line.name, line.ink)));
+    const key = ({ name, ink, dashed }) => filled(swatch(name, ink), dashed ? { class: "swatch dashed" } : {});
+    this.legend.replaceChildren(...drawn.filter((line) => line.name).map(key));
     this.#draw();
   }
 
@@ -45,12 +55,15 @@ class Chart {
   #draw() {
     const { width, height } = this.drawing.getBoundingClientRect();
     if (!this.content || !width) return;
-    const { lines, xLabel, yLabel, counted, leastSpan } = this.content;
-    const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
+    const { lines, xLabel, yLabel, counted, leastSpan, starts, logarithmic } = this.content;
+    const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
+    const top = MARGIN.top + (starts.length ? LABEL.height : 0);
     const points = lines.flatMap((line) => line.points);
-    const [first, last] = extremes(points.map(({ x }) => x));
+    const [first, last] = extremes(starts.length ? lines[0].x : points.map(({ x }) => x));
     const reach = points.flatMap(({ y, band }) => [y - band, y + band]);
-    const yTicks = ticks(...extremes([-leastSpan / 2, leastSpan / 2, ...reach]), 5, 0);
+    const yTicks = logarithmic
+      ? ticks(...extremes(reach), 5, 1)
+      : ticks(...extremes([-leastSpan / 2, leastSpan / 2, ...reach]), 5, 0);
     const xTicks = ticks(first, last, width / 70, counted ? 1 : 0).filter((x) => x >= first && x <= last);
     const across = (this.across = scale(first, last > first ? last : first + 1, left, right));
     const down = scale(yTicks[0], yTicks.at(-1), bottom, top);
@@ -60,16 +73,22 @@ class Chart {
       return svg("polygon", { fill: ink, points: `${outline(points, 1)} ${outline(points.toReversed(), -1)}` });
     };
     // The last point is given twice, so that a single one is a dot.
-    const curve = ({ points, ink }) => svg("polyline", { stroke: ink, points: outline([...points, points.at(-1)], 0) });
+    const curve = ({ points, ink, dashed }) => {
+      const style = dashed ? { stroke: ink, class: "dashed" } : { stroke: ink };
+      return svg("polyline", { ...style, points: outline([...points, points.at(-1)], 0) });
+    };
+    const pieces = (line) => (starts.length ? runs(line.points, starts).map((points) => ({ ...line, points })) : [line]);
     this.rule = svg("path", { class: "moment", d: `M0 ${top}V${bottom}` });
     this.drawing.replaceChildren(
       ...yTicks.map((y) => svg("path", { class: "rule", d: `M${left} ${down(y)}H${right}` })),
-      ...yTicks.map((y) => text(left - 8, down(y) + 4, "end", significant(y, 4))),
+      ...yTicks.map((y) => text(left - 8, down(y) + 4, "end", logarithmic ? powerOfTen(y) : significant(y, 4))),
       ...xTicks.map((x) => text(across(x), bottom + 17, "middle", significant(x, 6))),
+      ...starts.map(({ x }) => svg("path", { class: "start", d: `M${across(x)} ${top - 4}V${bottom}` })),
+      ...labels(starts, across, width).map(({ place, label }) => text(place, top - 8, "start", label)),
       text((left + right) / 2, height - 4, "middle", xLabel),
       text(0, 12, "start", yLabel),
       ...lines.filter((line) => line.band).map(band),
-      ...lines.map(curve),
+      ...lines.flatMap(pieces).map(curve),
       this.rule,
     );
     this.mark(this.moment);
@@ -79,6 +98,33 @@ class Chart {
 function finitePoints(line) {
   const points = line.x.map((x, n) => ({ x, y: line.y[n], band: line.band ? line.band[n] : 0 }));
   return points.filter(({ x, y }) => Number.isFinite(x) && Number.isFinite(y));
+}
+
+/** Points at whole x, parted before each start and wherever one is missing. */
+function runs(points, starts) {
+  const found = [];
+  points.forEach((point, n) => {
+    if (point.x - 1 !== points[n - 1]?.x || starts.some(({ x }) => x === point.x)) found.push([]);
+    found.at(-1).push(point);
+  });
+  return found;
+}
+
+/** The starts' labels with their `place` in px. Where two would overlap, a repeated one is left out and a new one moves. */
+function labels(starts, across, width) {
+  const placed = [];
+  for (const { x, label } of starts) {
+    const before = placed.at(-1);
+    const free = before ? before.place + LABEL.letter * (before.label.length + 1) : 0;
+    const place = Math.min(across(x), width - LABEL.letter * label.length);
+    if (place >= free || label !== before?.label) placed.push({ place: Math.max(place, free), label });
+  }
+  return placed;
+}
+
+/** Short enough for the margin. */
+function powerOfTen(exponent) {
+  return Math.abs(exponent) > 3 ? `1e${exponent}` : significant(10 ** exponent, 1);
 }
 
 function extremes(values) {
