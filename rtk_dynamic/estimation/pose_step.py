@@ -62,6 +62,16 @@ def damped(hessians: Array, rank: float | None) -> Array:
     return hessians + tikhonov[:, None, None] * np.eye(count)
 
 
+def discounted(hessians: Array, gradients: Array, floor: float) -> tuple[Array, Array]:
+    """The normal equations of each view, with a direction of curvature h weighted by h / (h + `floor`).
+
+    The volume's own streaks and aliasing give some curvature, and a pull, even where the body gives none, as in the
+    turn of a cylinder about its axis. Their pull would be followed however far, since no real feature holds it back.
+    """
+    shares = hessians @ np.linalg.inv(hessians + floor * np.eye(hessians.shape[1]))
+    return shares @ hessians, (shares @ gradients[..., None])[..., 0]
+
+
 def free_steps(hessians: Array, gradients: Array, poses: Array, stiffness: Array) -> Array:
     """Each view's own step [view, unknown], which also keeps aᵀ `stiffness` a small, for a = pose − mean pose."""
     pull = (poses - poses.mean(0)) @ stiffness

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, TypedDict
+from typing import NamedTuple, Protocol, TypedDict
 
 import numpy as np
 
@@ -34,6 +34,13 @@ class PoseFindings(Findings):
     poses: Poses | None = None
 
 
+class Doubt(NamedTuple):
+    """What else some poses may be: a key of CAUSES if that makes them doubtful, and further warnings."""
+
+    cause: str | None
+    warnings: list[str]
+
+
 class AlternativeStart(Protocol):
     """Proposes poses [view, piece, unknown] that lie too far from the present ones for Gauss-Newton to reach."""
 
@@ -51,10 +58,12 @@ class AlternativeStart(Protocol):
 class PoseSearch:
     """What one level looks for.
 
-    `misfit` makes the level's data term, and `rank` is that of `damped`. `steps(hessians, gradients, poses, variance)`
-    solves for the change of the poses under the preset's prior. `adjusted` adjusts the poses that are handed on.
+    `misfit` makes the level's data term, and `rank` is that of `damped`. `steps(hessians, gradients, poses, variance,
+    rays)` solves for the change of the poses under the preset's prior, given the misfit of a ray and the rays of a
+    view. `adjusted` adjusts the poses that are handed on.
     `alternative` proposes other poses, far from these. With `judged`, a motion that explains too little is dropped,
     and one that leaves much is doubted, for the cause `too_simple`.
+    `doubt(poses, hessians, misfit of a view)` tells what else than a motion the poses may be.
     `solver` reconstructs from nothing, for both comparisons.
     `warnings(poses, misfits by view)` words what is unsure in a motion that is kept.
     """
@@ -62,7 +71,7 @@ class PoseSearch:
     kinematics: Kinematics
     reference: int
     misfit: Callable[[Stage], Misfit]
-    steps: Callable[[Array, Array, Array, float], Array]
+    steps: Callable[[Array, Array, Array, float, float], Array]
     solver: SolverFactory
     rank: float | None = None
     momentum: float = 0.0
@@ -70,6 +79,7 @@ class PoseSearch:
     adjusted: Callable[[Array], Array] | None = None
     judged: bool = False
     too_simple: str | None = None
+    doubt: Callable[[Array, Array, float], Doubt] | None = None
     warnings: Callable[[Array, Array], list[str]] | None = None
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "PoseEstimator":
@@ -83,6 +93,7 @@ class PoseEstimator:
     def __init__(self, search: PoseSearch, stage: Stage, poses: Array) -> None:
         self._search, self._stage, self._misfit = search, stage, search.misfit(stage)
         self._poses = self._before_momentum = poses
+        self._rays = float(self._misfit.ray_weights.mean(dtype=float)) * stage.projections[0].size
         self._alternative, self._done = search.alternative(stage) if search.alternative else None, 0
 
     def step(self, volume: Array) -> tuple[Motion, float]:
@@ -116,8 +127,12 @@ class PoseEstimator:
         gain = 1 - after / before
         left = (after / _variance_of_a_pixels_shift(self._misfit)) ** 0.5
         too_simple = search.too_simple is not None and NO_MOTION <= gain < NEARLY_ALL and left > MUCH_LEFT
-        verdict = verdict_on(Support(gain, "narrow", search.too_simple) if too_simple else Support(gain))
-        findings = replace(findings.with_verdict(verdict), explained_share=gain)
+        doubt = Doubt(search.too_simple if too_simple else None, [])
+        if search.doubt and gain >= NO_MOTION:
+            hessians, _, variance = linearised(self._misfit, volume, kinematics, self._poses)
+            doubt = search.doubt(poses, hessians, variance * self._rays)
+        verdict = verdict_on(Support(gain, "narrow", doubt.cause) if doubt.cause else Support(gain))
+        findings = replace(findings.with_verdict(verdict).with_warnings(*doubt.warnings), explained_share=gain)
         if verdict["motion"] == "none":
             return still(len(poses)), findings
         if search.warnings:
@@ -130,7 +145,7 @@ class PoseEstimator:
 
     def _stepped(self, volume: Array, poses: Array) -> tuple[Array, float]:
         hessians, gradients, variance = linearised(self._misfit, volume, self._search.kinematics, poses)
-        steps = self._search.steps(damped(hessians, self._search.rank), gradients, poses, variance)
+        steps = self._search.steps(damped(hessians, self._search.rank), gradients, poses, variance, self._rays)
         longest = LONGEST_STEP * np.median(self._stage.grid.spacing)
         return poses + steps * longest / max(np.abs(steps).max(), longest), variance
 

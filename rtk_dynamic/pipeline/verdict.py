@@ -15,6 +15,14 @@ CAUSES = {
     "shift": "The whole patient seems to shift, without breathing. A couch that moves or a sagging gantry would "
     "look the same",
     "layers": "More layers may move than were given, or they bend; try more layers, or the space smooth",
+    "angles": "The body seems to turn about the rotation axis in step with the gantry. Angles that rise by a wrong "
+    "step would look the same",
+    "pitch": "The body seems to move along the axis in step with the helix. A wrong pitch, or a wrong magnification, "
+    "would look the same",
+    "offset": "The body seems to circle with the gantry. A wrong offset of the panel or of the rotation axis would "
+    "look the same",
+    "tilt": "The body seems to wobble with the gantry. A tilted panel or rotation axis, or a panel that is displaced "
+    "along the axis, would look the same",
 }
 
 

@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 
 from rtk_dynamic.core.arrays import Array
+from rtk_dynamic.core.geometry import Geometry
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orbit import orbit_of, pixel_size
 from rtk_dynamic.estimation.misfit import Misfit, trust_in
-from rtk_dynamic.estimation.pose_step import steadiest, steady_steps
-from rtk_dynamic.methods.pose_search import PoseFindings, PoseSearch
+from rtk_dynamic.estimation.pose_step import damped, discounted, steadiest, steady_steps
+from rtk_dynamic.methods.pose_search import Doubt, PoseFindings, PoseSearch
 from rtk_dynamic.motion.bases.poses import RigidBodies
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.pipeline.preprocessing import preprocess
@@ -17,6 +18,8 @@ from rtk_dynamic.pipeline.schedule import Request, Schedule, Stage
 from rtk_dynamic.pipeline.solvers import SartSolver, with_solver
 from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
 
+from .gantry import helix_trust
+from .geometry_errors import doubt_about
 from .options import RigidOptions
 
 # All were tuned on the head of data_recipes/rigid_head.py.
@@ -25,6 +28,7 @@ from .options import RigidOptions
 STANDARD = ((1, 40), (0.5, 15))
 FAST = ((1, 20), (0.5, 5))
 STEADINESS = 0.1  # voxels; see `_steps`
+RESOLVED = 0.5  # voxels; see `_steps`. Chosen with the bead on a helix of tests/methods/rigid in view too
 HIGH_PASS = 2.0  # pixels; see `Misfit`
 SURE_ALIGNMENT = 15  # standard errors. Jumps passed for an offset of 7, and a still head's of 1 mm stood out by 30
 
@@ -50,6 +54,7 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
             partial(SartSolver, relaxations=(1, 1, 0.5)),
             momentum=0.7,
             judged=number == len(steps) - 1,
+            doubt=partial(_doubt, body.radius, geometry),
         )
         solver = partial(SartSolver, relaxations=(1, 1), smoothing=0.1)
         details = {"iterations": iterations, "blur": 1.0, "stall": 0.0, "patience": 4, "passes": (4, 8)}
@@ -75,15 +80,26 @@ def _misfit(stage: Stage) -> Misfit:
     orbit = orbit_of(stage.geometry)
     weights = half_fan_weights(orbit) * end_weights(stage.geometry, orbit)
     views = np.arange(len(stage.geometry))
-    return Misfit(stage.projector, stage.projections, weights, views, HIGH_PASS, trust=trust_in(stage.weights))
+    trust, at_ends = trust_in(stage.weights), helix_trust(stage.geometry)
+    if at_ends is not None:
+        trust = at_ends if trust is None else trust * at_ends
+    return Misfit(stage.projector, stage.projections, weights, views, HIGH_PASS, trust=trust)
 
 
-def _steps(hessians: Array, gradients: Array, poses: Array, variance: float, spacing: float, sources: Array) -> Array:
-    """The prior flattens what a view of typical curvature sees as less than STEADINESS.
+def _doubt(radius: float, geometry: Geometry, poses: Array, hessians: Array, misfit: float) -> Doubt:
+    return doubt_about(geometry, radius, poses[:, 0], hessians, misfit)
+
+
+def _steps(
+    hessians: Array, gradients: Array, poses: Array, variance: float, rays: float, spacing: float, sources: Array
+) -> Array:
+    """The prior flattens what a view of typical curvature sees as less than STEADINESS. A view is taken as blind to a
+    direction in which a move of RESOLVED would change it by less than its misfit, and follows its neighbours there.
 
     A smaller body that is nearer to the source in every view gives the same projections. The data cannot choose between
     these, and each view alone resists the change, so the steadiest of them is taken outright.
     """
     weight = STEADINESS * spacing * np.median(np.linalg.eigvalsh(hessians))
-    moved = poses[:, 0] + steady_steps(hessians, gradients, poses[:, 0], weight)
+    hessians, gradients = discounted(hessians, gradients, variance * rays / (RESOLVED * spacing) ** 2)
+    moved = poses[:, 0] + steady_steps(damped(hessians, None), gradients, poses[:, 0], weight)
     return steadiest(moved, np.pad(sources, ((0, 0), (0, 3))))[:, None] - poses

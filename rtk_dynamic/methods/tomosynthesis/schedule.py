@@ -162,7 +162,13 @@ def _misfit(stage: Stage, border: float, high_pass: bool) -> Misfit:
 
 
 def _steps(
-    hessians: Array, gradients: Array, poses: Array, variance: float, stiffness: Array, ray_slopes: Array | None
+    hessians: Array,
+    gradients: Array,
+    poses: Array,
+    variance: float,
+    rays: float,
+    stiffness: Array,
+    ray_slopes: Array | None,
 ) -> Array:
     """With `ray_slopes`, the drift stays as it is."""
     steps = free_steps(hessians, gradients, poses.reshape(gradients.shape), STIFFNESS * variance * stiffness)
