@@ -63,7 +63,8 @@ class PoseSearch:
     view. `adjusted` adjusts the poses that are handed on.
     `alternative` proposes other poses, far from these. With `judged`, a motion that explains too little is dropped,
     and one that leaves much is doubted, for the cause `too_simple`.
-    `doubt(poses, hessians, misfit of a view)` tells what else than a motion the poses may be.
+    `doubt(poses, hessians, misfit of a view, tried)` tells what else than a motion the poses may be; `tried(others)`
+    is the share of their gain that other poses reach.
     `solver` reconstructs from nothing, for both comparisons.
     `warnings(poses, misfits by view)` words what is unsure in a motion that is kept.
     """
@@ -79,7 +80,7 @@ class PoseSearch:
     adjusted: Callable[[Array], Array] | None = None
     judged: bool = False
     too_simple: str | None = None
-    doubt: Callable[[Array, Array, float], Doubt] | None = None
+    doubt: Callable[[Array, Array, float, Callable[[Array], float]], Doubt] | None = None
     warnings: Callable[[Array, Array], list[str]] | None = None
 
     def __call__(self, stage: Stage, volume: Array, motion: Motion) -> "PoseEstimator":
@@ -129,8 +130,12 @@ class PoseEstimator:
         too_simple = search.too_simple is not None and NO_MOTION <= gain < NEARLY_ALL and left > MUCH_LEFT
         doubt = Doubt(search.too_simple if too_simple else None, [])
         if search.doubt and gain >= NO_MOTION:
+
+            def tried(others: Array) -> float:
+                return (1 - self._unbiased_variances(kinematics.motion(others))[0] / before) / gain
+
             hessians, _, variance = linearised(self._misfit, volume, kinematics, self._poses)
-            doubt = search.doubt(poses, hessians, variance * self._rays)
+            doubt = search.doubt(poses, hessians, variance * self._rays, tried)
         verdict = verdict_on(Support(gain, "narrow", doubt.cause) if doubt.cause else Support(gain))
         findings = replace(findings.with_verdict(verdict).with_warnings(*doubt.warnings), explained_share=gain)
         if verdict["motion"] == "none":

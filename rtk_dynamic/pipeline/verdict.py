@@ -15,8 +15,8 @@ CAUSES = {
     "shift": "The whole patient seems to shift, without breathing. A couch that moves or a sagging gantry would "
     "look the same",
     "layers": "More layers may move than were given, or they bend; try more layers, or the space smooth",
-    "angles": "The body seems to turn about the rotation axis in step with the gantry. Angles that rise by a wrong "
-    "step would look the same",
+    "angles": "The body seems to turn about the rotation axis in step with the gantry. A wrong step between the angles "
+    "would look the same",
     "pitch": "The body seems to move along the axis in step with the helix. A wrong pitch, or a wrong magnification, "
     "would look the same",
     "offset": "The body seems to circle with the gantry. A wrong offset of the panel or of the rotation axis would "

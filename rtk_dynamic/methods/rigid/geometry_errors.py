@@ -19,7 +19,7 @@ from .gantry import gantry_of
 # Shares of how much the poses change the views.
 MOSTLY = 0.8  # an error must explain so much; an offset explains up to 0.72 of a steady drift through a whole turn
 NAMED = 0.1  # and among several, each that adds so much is named; chosen
-WHOLLY = 0.95  # the same within one direction; a ramp explains up to 0.75 of a single jump
+WHOLLY = 0.95  # the same within one direction, or in the views themselves; a ramp explains up to 0.75 of a single jump
 HALF = 0.5  # the greater part; and a rival that leaves less than this of what another leaves is the better one
 MOST_JUMPS = 12  # a body that jumps more often hardly rests; chosen
 
@@ -83,11 +83,14 @@ def geometry_errors(geometry: Geometry, radius: float) -> list[GeometryError]:
     return [error for error in errors if feed or error.cause != "pitch"]
 
 
-def doubt_about(geometry: Geometry, radius: float, poses: Array, hessians: Array, misfit: float) -> Doubt:
+def doubt_about(
+    geometry: Geometry, radius: float, poses: Array, hessians: Array, misfit: float, tried: Callable[[Array], float]
+) -> Doubt:
     """What else poses [view, 6] may be.
 
     They are compared by how they change the views, pᵀ H p with `hessians` [view, 6, 6], so that what a view is blind
-    to does not count. `misfit` is what they leave of a view, on the same scale.
+    to does not count. `misfit` is what they leave of a view, on the same scale. `tried(other poses)` is the share
+    of their gain that others reach with a volume of their own.
     """
     count = len(poses)
     moves = np.einsum("vi,vij,vj->v", np.diff(poses, axis=0), hessians[1:], np.diff(poses, axis=0))
@@ -103,7 +106,9 @@ def doubt_about(geometry: Geometry, radius: float, poses: Array, hessians: Array
     # A drift may have been found in a smaller body that is nearer to the source, which casts the same shadows.
     drifting = np.concatenate([np.arange(count)[:, None] * still, np.pad(geometry.source, ((0, 0), (0, 3)))[None]])
     named = _explanation(poses, hessians, still, errors, [drifting, jumping])
-    # Jumps are real, and must not hide an error between them that matters more than the misfit.
+    if not named and stretches[-1]:
+        named = _in_place_of_jumps(poses, hessians, still, errors, tried)
+    # Real jumps must not hide an error between them that matters more than the misfit.
     if not named and _fitted(poses, hessians, [jumping])[1] > count * misfit:
         named = _explanation(poses, hessians, jumping, errors, [drifting])
     if named:
@@ -137,6 +142,20 @@ def _explanation(
     values = _fitted(poses, hessians, [*(error.poses for error in chosen), rest])[0]
     each = np.split(values, np.cumsum([len(error.poses) for error in chosen]))
     return [(error.cause, error.words(*own)) for error, own in zip(chosen, each, strict=False)]
+
+
+def _in_place_of_jumps(
+    poses: Array, hessians: Array, still: Array, errors: list[GeometryError], tried: Callable[[Array], float]
+) -> list[tuple[str, str]]:
+    """The error that is most like the poses, as in `_explanation`, if it alone fits the views as well as they do.
+
+    The prior likes jumps, and a distorted volume can take up an offset for half a turn. So the search may end with a
+    jump every half turn, and only the views can tell.
+    """
+    fits = [_fitted(poses, hessians, [error.poses, still]) for error in errors]
+    error, (values, _) = min(zip(errors, fits, strict=True), key=lambda pair: pair[1][1])
+    own = values[: len(error.poses)]
+    return [(error.cause, error.words(*own))] if tried(np.tensordot(own, error.poses, 1)) > WHOLLY else []
 
 
 def _steady_part(poses: Array, hessians: Array, error: GeometryError, least: float) -> str | None:

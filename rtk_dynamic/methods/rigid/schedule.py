@@ -1,5 +1,6 @@
 """The levels for a rigid body."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from rtk_dynamic.pipeline.schedule import Request, Schedule, Stage
 from rtk_dynamic.pipeline.solvers import SartSolver, with_solver
 from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
 
-from .gantry import helix_trust
+from .gantry import gantry_of, helix_trust
 from .geometry_errors import doubt_about
 from .options import RigidOptions
 
@@ -28,9 +29,10 @@ from .options import RigidOptions
 STANDARD = ((1, 40), (0.5, 15))
 FAST = ((1, 20), (0.5, 5))
 STEADINESS = 0.1  # voxels; see `_steps`
-RESOLVED = 0.5  # voxels; see `_steps`. Chosen with the bead on a helix of tests/methods/rigid in view too
 HIGH_PASS = 2.0  # pixels; see `Misfit`
 SURE_ALIGNMENT = 15  # standard errors. Jumps passed for an offset of 7, and a still head's of 1 mm stood out by 30
+
+RESOLVED = 0.5  # voxels; see `_steps`. Tuned on the bead on a helix of tests/methods/rigid
 
 
 def schedule(request: Request, options: RigidOptions) -> Schedule:
@@ -50,7 +52,7 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
             body,
             0,
             _misfit,
-            partial(_steps, spacing=spacing, sources=geometry.source),
+            partial(_steps, spacing=spacing, geometry=geometry),
             partial(SartSolver, relaxations=(1, 1, 0.5)),
             momentum=0.7,
             judged=number == len(steps) - 1,
@@ -86,20 +88,27 @@ def _misfit(stage: Stage) -> Misfit:
     return Misfit(stage.projector, stage.projections, weights, views, HIGH_PASS, trust=trust)
 
 
-def _doubt(radius: float, geometry: Geometry, poses: Array, hessians: Array, misfit: float) -> Doubt:
-    return doubt_about(geometry, radius, poses[:, 0], hessians, misfit)
+def _doubt(
+    radius: float, geometry: Geometry, poses: Array, hessians: Array, misfit: float, tried: Callable[[Array], float]
+) -> Doubt:
+    return doubt_about(geometry, radius, poses[:, 0], hessians, misfit, lambda other: tried(other[:, None]))
 
 
 def _steps(
-    hessians: Array, gradients: Array, poses: Array, variance: float, rays: float, spacing: float, sources: Array
+    hessians: Array, gradients: Array, poses: Array, variance: float, rays: float, spacing: float, geometry: Geometry
 ) -> Array:
-    """The prior flattens what a view of typical curvature sees as less than STEADINESS. A view is taken as blind to a
-    direction in which a move of RESOLVED would change it by less than its misfit, and follows its neighbours there.
+    """The prior flattens what a view of typical curvature sees as less than STEADINESS.
+
+    On a helix, features leave the beam. A view is then blind to a direction in which a move of RESOLVED would change
+    it by less than its misfit, and follows its neighbours there. On a circle all views hold the same features, and
+    what they see faintly is better kept: a nodding head needs it.
 
     A smaller body that is nearer to the source in every view gives the same projections. The data cannot choose between
     these, and each view alone resists the change, so the steadiest of them is taken outright.
     """
     weight = STEADINESS * spacing * np.median(np.linalg.eigvalsh(hessians))
-    hessians, gradients = discounted(hessians, gradients, variance * rays / (RESOLVED * spacing) ** 2)
-    moved = poses[:, 0] + steady_steps(damped(hessians, None), gradients, poses[:, 0], weight)
-    return steadiest(moved, np.pad(sources, ((0, 0), (0, 3))))[:, None] - poses
+    if gantry_of(geometry).feed:
+        hessians, gradients = discounted(hessians, gradients, variance * rays / (RESOLVED * spacing) ** 2)
+        hessians = damped(hessians, None)
+    moved = poses[:, 0] + steady_steps(hessians, gradients, poses[:, 0], weight)
+    return steadiest(moved, np.pad(geometry.source, ((0, 0), (0, 3))))[:, None] - poses

@@ -45,12 +45,14 @@ def poses_between(stated, true):
 
 
 def doubt(geometry, poses):
-    """For views that see a few beads, with a misfit and a noise of 2 µm."""
+    """For views of a few beads, with a misfit of 20 µm and a noise of 2 µm, and no images to try other poses on."""
     beads = np.array([[4, 0, 1], [-3, 2, -2.5], [-2, -2, 3], [1, 1, -4]])
     moves = np.array([np.hstack([np.eye(3), np.cross(np.eye(3), bead).T / RADIUS]) for bead in beads])
     seen = np.stack([geometry.column_step, geometry.row_step], 1)[:, None] @ moves
     noise = np.random.default_rng(0).normal(0, 0.002, poses.shape)
-    return doubt_about(geometry, RADIUS, poses + noise, np.einsum("vbki,vbkj->vij", seen, seen), 0.02**2)
+    return doubt_about(
+        geometry, RADIUS, poses + noise, np.einsum("vbki,vbkj->vij", seen, seen), 0.02**2, lambda others: 0
+    )
 
 
 def error_cases():

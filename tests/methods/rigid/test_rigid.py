@@ -42,6 +42,7 @@ def test_jumps_are_followed(folder):
     points = GRID.points()[INSIDE][::200]
     true = points @ JUMPS[:, :, :3].swapaxes(1, 2) + JUMPS[:, None, :, 3]
     assert rms(read_result(folder / "result").track(points, 0) - true) < 0.2 * rms(points - true)
+    assert read_result(folder / "result").metrics["verdict"]["motion"] == "found"
 
 
 def test_rtks_fdk_takes_the_motion_out_with_the_corrected_geometry(folder):
