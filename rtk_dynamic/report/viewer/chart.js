@@ -2,7 +2,7 @@
 
 const INKS = ["#1f6fb5", "#2a8a5b", "#c8590a", "#9448a8", "#b3342e", "#666666"];
 const MARGIN = { left: 48, right: 12, top: 24, bottom: 38 };
-const LABEL = { height: 16, letter: 7 }; // px that the label of a start needs
+const LABEL = { height: 16, letter: 8.5 }; // px that the label of a start needs
 
 class Chart {
   /** `seek(x)`, if given, is called when the chart is clicked. */
@@ -74,7 +74,8 @@ class Chart {
     };
     // The last point is given twice, so that a single one is a dot.
     const curve = ({ points, ink, dashed }) => {
-      const style = dashed ? { stroke: ink, class: "dashed" } : { stroke: ink };
+      const alone = starts.length > 0 && points.length === 1; // it may lie on a start's rule
+      const style = { stroke: ink, class: alone ? "alone" : dashed ? "dashed" : "" };
       return svg("polyline", { ...style, points: outline([...points, points.at(-1)], 0) });
     };
     const pieces = (line) => (starts.length ? runs(line.points, starts).map((points) => ({ ...line, points })) : [line]);
