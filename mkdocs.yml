@@ -27,6 +27,7 @@ nav:
       - Back ends: backends.md
   - Methods:
       - Breathing thorax: thorax.md
+      - The objective: objective.md
       - Tomosynthesis and rigid motion: tomosynthesis.md
       - Optical flow: optical-flow.md
       - Known motion: known-motion.md

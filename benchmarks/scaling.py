@@ -10,7 +10,8 @@ from common import make_case, print_table, three_modes, timed
 from rtk_dynamic import Grid
 from rtk_dynamic.core.threads import using_threads
 from rtk_dynamic.estimation.misfit import Misfit
-from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
+from rtk_dynamic.estimation.pdvc import MotionPrior, Pdvc
+from rtk_dynamic.estimation.priors import Rhythm
 from rtk_dynamic.motion.bases.splines import SplineBasis
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.reconstruction.sart import Sart
@@ -33,11 +34,11 @@ def measure(views, voxel, element, threads):
     with using_threads(threads):
         projector = backend(case.scan.geometry, grid)
         sart = Sart(projector, backend)
-        misfit = Misfit(projector, case.scan.projections, np.ones((1, 1, 1), "f4"), np.arange(views), 2.0, 10.0)
-        pdvc = Pdvc(misfit, basis, motion, 3, Regularisation(), centred=True)
+        misfit = Misfit(projector, case.scan.projections, np.ones((1, 1, 1), "f4"), np.arange(views), 2.0)
+        pdvc = Pdvc(misfit, basis, MotionPrior([1e-3] * 3, [Rhythm(1)] * 3), volume, motion, np.arange(views), None)
         times = (
             timed(lambda: sart.run(case.scan.projections, motion, [1], volume), 2)[0],
-            timed(lambda: pdvc.step(volume), 2)[0],
+            timed(pdvc.cycle, 2)[0],
         )
     unknowns = basis.reduce(motion.modes).size
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

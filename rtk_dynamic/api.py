@@ -17,14 +17,12 @@ from .core.threads import using_threads
 from .corrections.choice import Choice, parsed
 from .methods import chosen_method, methods
 from .motion.model import Motion
-from .pipeline.aligning import alignment_of
 from .pipeline.checkpoint import Checkpoint
 from .pipeline.correcting import Corrector, correct_projections, corrector_for
 from .pipeline.cost import (
     PREPARING,
     CorrectionWork,
     Progress,
-    alignment_work,
     check_memory,
     file_work,
     level_work,
@@ -103,18 +101,7 @@ def reconstruct(
     with using_threads(threads):
         projectors, meter = backend_named(backend), Progress(1, progress)
         schedule, corrector = _corrected_schedule(scan, corrections, imager, settings, meter)
-        alignment = None
-        if schedule.alignment:
-            meter.part(alignment_work(schedule), "alignment")
-            alignment = alignment_of(schedule.scan, schedule.alignment, projectors)
-        if alignment and alignment.corrected.any():
-            schedule, corrector = _corrected_schedule(alignment.applied_to(scan), corrections, imager, settings, meter)
-            schedule = replace(schedule, warnings=[*schedule.warnings, *alignment.warnings()])
         result = run_schedule(schedule, corrector, projectors, meter, resume, on_checkpoint)
-    if alignment:
-        result.metrics["alignment"] = alignment.to_record()
-        if result.metrics["verdict"]["motion"] != "found":
-            result.metrics["warnings"] += alignment.suspicions()
     grid = result.grid
     used = {
         "preset": chosen_method(preset, options).name,
@@ -164,7 +151,7 @@ def estimate_motion(
         48
     """
     with using_threads(threads):
-        settings = {"spacing": grid.spacing, "reference": (volume, grid)} | settings
+        settings = {"spacing": grid.spacing, "reference": (volume, grid)} | settings | {"align": False}
         scan = correct_projections(scan, corrections=corrections, imager=imager, backend=backend)
         schedule = _schedule(scan, corrections, backend=backend, **settings)
         levels = [level for level in schedule.levels if level.estimator]

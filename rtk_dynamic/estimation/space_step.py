@@ -32,9 +32,12 @@ def space_step(
     stiffness: Array,
     directions: int,
 ) -> Array:
-    """The coefficients that minimise Γ / views + Σ_j stiffness_j a_jᵀ K a_j, linearised about those of `motion`."""
+    """The coefficients that minimise Γ / views + Σ_j stiffness_j a_jᵀ K a_j, linearised about those of `motion`.
+
+    They are those of its first modes, and any others are held.
+    """
     projector, views = misfit.projector, misfit.views
-    amplitudes, by_mode = motion.amplitudes[views], (-1,) + (1,) * (start.ndim - 1)
+    amplitudes, by_mode = motion.amplitudes[views, : len(start)], (-1,) + (1,) * (start.ndim - 1)
     power = (amplitudes**2).sum(0).astype(np.float32).reshape(by_mode)
     seen = power * basis.lump(gradient_energy(volume, projector.grid, basis.control_grid)[None])
     # A first guess, for edges that run along a ray for one voxel; each direction then corrects it.
@@ -54,7 +57,7 @@ def space_step(
     steps, images, weighed_images, lengths = [], [], [], np.zeros(0, np.float32)
     for _ in range(directions):
         pull = projector.gradient(volume, motion, views, weighed, getattr(basis, "movable", None))
-        descent = basis.reduce(pull) - prior(coefficients)
+        descent = basis.reduce(pull[: len(start)]) - prior(coefficients)
         step = rough_step(np.float32(gain) * seen, descent)
         image = projector.linearise(volume, motion, views, basis.expand(step), amplitudes[:, None])[:, 0]
         if not image.any():

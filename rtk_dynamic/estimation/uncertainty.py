@@ -8,6 +8,7 @@ motion nearby, and that fraction grows where the data say less.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from rtk_dynamic.core.arrays import Array
@@ -19,7 +20,7 @@ from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.reconstruction.metrics import soft_tissue
 
 from .misfit import Misfit
-from .time_step import normal_equations
+from .time_step import normal_equations, sensitivities_of
 
 # All are chosen, with the cases of docs/accuracy.md#uncertainty in view.
 VIEWS = 60  # that are projected back, for the coverage and the local misfit
@@ -27,13 +28,14 @@ CURVATURE_VIEWS = 120  # in which the amplitudes' noise is found; it changes slo
 NEARBY = 0.4  # of an element: the Gaussian within which the data and the motion count as local
 CLEAR_CONTRAST = 0.3  # soft tissues an element: about the median in a chest
 BLIND = 1.5  # the error where nothing is seen, beyond that where all is
-LEAST_FRACTION = 0.1  # of the motion, however well it fits
-AT_HALF, GROWTH = 0.54, 0.3  # the fraction if half of the mismatch is left, and its power of the odds
+LEAST_FRACTION = 0.05  # of the motion, however well it fits
+AT_HALF, GROWTH = 0.15, 0.3  # the fraction if half of the mismatch is left, and its power of the odds
 ENOUGH_BREATHS, ENOUGH_VOXELS = 12, 8  # in the scan, and in an element
-UNMODELLED = 0.3  # of the modes' own error
-UNNOTICED = 0.0025  # of an element: motion that can always be missed
+FURTHER = 4.5  # times the first mode's relative error. The others are smaller, and what they miss is much like them
+UNMODELLED = 0.25  # of the modes' own error
+UNNOTICED = 0.001  # of an element: motion that can always be missed
 ALONG_RAYS = 1.5  # times the unmodelled motion across them
-CORRELATED = 3.0  # times what independent noise in the pixels would leave in an amplitude
+CORRELATED = 2.0  # times what independent noise in the pixels would leave in an amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +106,13 @@ def evidence_for(misfit: Misfit, volume: Array, motion: Motion, element: float) 
     )
 
 
-def uncertainty_from(evidence: Evidence, motion: Motion, gain: float) -> Uncertainty:
-    """`gain` is the fraction of the mismatch in the validation views that the motion explains."""
+def uncertainty_from(
+    evidence: Evidence, motion: Motion, gain: float, shift_errors: ArrayLike = (0, 0, 0)
+) -> Uncertainty:
+    """`gain` is the fraction of the mismatch in the held-out views that the motion explains.
+
+    `shift_errors` [xyz] are the mm of a slow shift that cannot be told from errors of the geometry.
+    """
     grid, element = evidence.control_grid, evidence.element
     fraction = relative_error(evidence, motion, gain) / np.sqrt(3)  # it is shared among three axes
 
@@ -117,9 +124,11 @@ def uncertainty_from(evidence: Evidence, motion: Motion, gain: float) -> Uncerta
     squares = np.sum(resample(motion.modes, motion.control_grid, grid) ** 2, 1, keepdims=True)
     usual = np.sum(squares * evidence.body, (2, 3, 4), keepdims=True) / max(evidence.body.sum(), 1e-12)
     sizes = np.sqrt((_nearby(squares, grid, element) + usual) / 2)
+    sizes[1:] *= FURTHER
     whole = np.sqrt(np.tensordot(np.mean(motion.amplitudes**2, 0), sizes**2, 1))
 
     unmodelled = growth * np.hypot(UNMODELLED * fraction * whole, UNNOTICED * element)
+    unmodelled = np.hypot(unmodelled, np.reshape(shift_errors, (3, 1, 1, 1)))
     along_rays = 1 + (ALONG_RAYS - 1) * evidence.rays**2
     frame_factors = along_rays * np.sqrt(np.maximum(evidence.view_misfit, 1))[:, None]
     return Uncertainty(
@@ -138,7 +147,7 @@ def relative_error(evidence: Evidence, motion: Motion, gain: float) -> float:
     breaths = len(motion) / max(period(motion.amplitudes[:, 0]), 1) if len(motion.modes) else ENOUGH_BREATHS
     few = ENOUGH_BREATHS / np.clip(breaths, 2, ENOUGH_BREATHS)
     coarse = max(ENOUGH_VOXELS * evidence.voxel / evidence.element, 1)
-    return float(from_mismatch * few**0.5 * coarse**0.25)
+    return float(from_mismatch * few**0.5 * coarse**0.5)
 
 
 def _amplitude_noise(misfit: Misfit, volume: Array, motion: Motion, residual: Array) -> Array:
@@ -146,9 +155,8 @@ def _amplitude_noise(misfit: Misfit, volume: Array, motion: Motion, residual: Ar
     if not count:
         return np.zeros((frames, 0))
     views = np.linspace(0, frames - 1, min(frames, CURVATURE_VIEWS)).round().astype(int)
-    alone = np.broadcast_to(np.eye(count), (len(views), count, count))
-    sensitivities = misfit.projector.linearise(volume, motion, views, motion.modes, alone)
-    blocks = normal_equations(replace(misfit, views=views), sensitivities, residual[views])[0]
+    some = replace(misfit, views=views)
+    blocks = normal_equations(some, sensitivities_of(some, volume, motion, count), residual[views])[0]
     curvature = np.column_stack([np.interp(misfit.views, views, each) for each in np.einsum("tjj->jt", blocks)])
     # An amplitude that a view cannot see is still no further off than its own spread.
     prior = CORRELATED**2 / np.maximum(motion.amplitudes.var(0), 1e-12)

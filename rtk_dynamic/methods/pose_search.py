@@ -12,7 +12,7 @@ from rtk_dynamic.estimation.pose_step import damped, linearised
 from rtk_dynamic.motion.bases.poses import Kinematics, RigidBodies
 from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.pipeline.findings import Findings
-from rtk_dynamic.pipeline.schedule import SolverFactory, Stage
+from rtk_dynamic.pipeline.schedule import SolverFactory, Stage, Update
 from rtk_dynamic.pipeline.verdict import NO_MOTION, Support, verdict_on
 
 # All were tuned on the plates and the head of docs/tomosynthesis.md.
@@ -60,7 +60,7 @@ class PoseSearch:
 
     `misfit` makes the level's data term, and `rank` is that of `damped`. `steps(hessians, gradients, poses, variance,
     rays)` solves for the change of the poses under the preset's prior, given the misfit of a ray and the rays of a
-    view. `adjusted` adjusts the poses that are handed on.
+    view. `adjusted` adjusts the poses that are handed on. `align(stage, volume, poses, findings)` fits the geometry.
     `alternative` proposes other poses, far from these. With `judged`, a motion that explains too little is dropped,
     and one that leaves much is doubted, for the cause `too_simple`.
     `doubt(poses, hessians, misfit of a view, tried)` tells what else than a motion the poses may be; `tried(others)`
@@ -78,6 +78,7 @@ class PoseSearch:
     momentum: float = 0.0
     alternative: Callable[[Stage], AlternativeStart] | None = None
     adjusted: Callable[[Array], Array] | None = None
+    align: Callable[[Stage, Array, Array, PoseFindings], PoseFindings] | None = None
     judged: bool = False
     too_simple: str | None = None
     doubt: Callable[[Array, Array, float, Callable[[Array], float]], Doubt] | None = None
@@ -94,10 +95,13 @@ class PoseEstimator:
     def __init__(self, search: PoseSearch, stage: Stage, poses: Array) -> None:
         self._search, self._stage, self._misfit = search, stage, search.misfit(stage)
         self._poses = self._before_momentum = poses
-        self._rays = float(self._misfit.ray_weights.mean(dtype=float)) * stage.projections[0].size
         self._alternative, self._done = search.alternative(stage) if search.alternative else None, 0
 
-    def step(self, volume: Array) -> tuple[Motion, float]:
+    def cycle(self, volume: Array, update: Update) -> tuple[Array, float]:
+        motion, residual = self._step(volume)
+        return update(volume, motion), residual
+
+    def _step(self, volume: Array) -> tuple[Motion, float]:
         kinematics = self._search.kinematics
         self._done += 1
         if self._alternative and self._done == 1:
@@ -122,6 +126,8 @@ class PoseEstimator:
         poses = search.adjusted(self._before_momentum) if search.adjusted else self._before_momentum
         poses = kinematics.relative_to(poses, search.reference)
         motion = kinematics.motion(poses)
+        if search.align:
+            findings = search.align(self._stage, volume, poses, findings)
         if not search.judged:
             return motion, findings
         after, before = self._unbiased_variances(motion, still(len(poses)))
@@ -135,7 +141,7 @@ class PoseEstimator:
                 return (1 - self._unbiased_variances(kinematics.motion(others))[0] / before) / gain
 
             hessians, _, variance = linearised(self._misfit, volume, kinematics, self._poses)
-            doubt = search.doubt(poses, hessians, variance * self._rays, tried)
+            doubt = search.doubt(poses, hessians, variance * self._misfit.rays_a_view, tried)
         verdict = verdict_on(Support(gain, "narrow", doubt.cause) if doubt.cause else Support(gain))
         findings = replace(findings.with_verdict(verdict).with_warnings(*doubt.warnings), explained_share=gain)
         if verdict["motion"] == "none":
@@ -150,7 +156,9 @@ class PoseEstimator:
 
     def _stepped(self, volume: Array, poses: Array) -> tuple[Array, float]:
         hessians, gradients, variance = linearised(self._misfit, volume, self._search.kinematics, poses)
-        steps = self._search.steps(damped(hessians, self._search.rank), gradients, poses, variance, self._rays)
+        steps = self._search.steps(
+            damped(hessians, self._search.rank), gradients, poses, variance, self._misfit.rays_a_view
+        )
         longest = LONGEST_STEP * np.median(self._stage.grid.spacing)
         return poses + steps * longest / max(np.abs(steps).max(), longest), variance
 

@@ -252,3 +252,18 @@ def checked_motion(motion: object, frames: int) -> Motion:
     if len(motion) != frames:
         raise InputError(f"the motion has {len(motion)} frames, but the scan {frames}")
     return motion
+
+
+def with_modes(motion: Motion, kept: list[int]) -> Motion:
+    names = tuple(motion.names[j] for j in kept)
+    return replace(motion, modes=motion.modes[kept], amplitudes=motion.amplitudes[:, kept], names=names)
+
+
+def with_new_mode(motion: Motion, place: int, name: str, amplitude: Array) -> Motion:
+    """A mode that does not move anything yet."""
+    return replace(
+        motion,
+        modes=np.insert(motion.modes, place, 0, 0),
+        amplitudes=np.insert(motion.amplitudes, place, amplitude, 1),
+        names=(*motion.names[:place], name, *motion.names[place:]),
+    )

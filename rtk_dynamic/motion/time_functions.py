@@ -50,3 +50,8 @@ def time_functions(names: Sequence[str], angles: Array, signal: Array) -> Array:
         values = LIBRARY[name](angles, standardised(signal))
         columns[:, j] = values if name == "constant" else standardised(values)
     return columns
+
+
+def cosines(clock: Array, cycles: float) -> Array:
+    """Those with 0, ½, 1, … and at most so many cycles over the times `clock`, [frame, function]."""
+    return np.cos(np.pi * np.outer((clock - clock[0]) / np.ptp(clock), np.arange(round(2 * cycles) + 1)))

@@ -9,10 +9,11 @@ from rtk_dynamic.anatomy.masks import from_axis, long_axis
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.beam import Beam
 from rtk_dynamic.core.errors import InputError
-from rtk_dynamic.core.geometry import Geometry, transposed
+from rtk_dynamic.core.geometry import transposed
 from rtk_dynamic.core.grid import Grid, averaged
 from rtk_dynamic.core.imager import Imager
 from rtk_dynamic.core.orbit import orbit_of
+from rtk_dynamic.core.panel_alignment import realigned
 from rtk_dynamic.core.pyramid import binned_projections, binning
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.core.threads import using_threads
@@ -31,8 +32,9 @@ from rtk_dynamic.motion.model import Motion, still
 from rtk_dynamic.projectors.backends import backend_named
 from rtk_dynamic.projectors.interface import Backend
 
+from .alignment import corrected_by
 from .checkpoint import Checkpoint
-from .cost import WORK_A_FIT, WORK_A_PIXEL, Progress, correction_work
+from .cost import Progress, correction_work
 from .extent import air_level, filling, reach_of_rays
 from .preprocessing import WRONG_I0, coarsest_voxel, turns, wrong_i0
 
@@ -66,7 +68,6 @@ class Corrector:
         )
         self.scan = self._upright(self._lit)
         self.work = correction_work(self.scan, effects, self._effort)
-        self.refit_work = WORK_A_FIT + WORK_A_PIXEL * self.scan.projections.size
         self._saturated = beam.saturation is not None and beam.saturation > 0
         self._shades = self._effort.shades_every_level and "shading" in effects
 
@@ -83,33 +84,28 @@ class Corrector:
         return self._corrected(self._start, self._start.volume, grid)
 
     def renewed(self, state: Checkpoint, last: bool, progress: Progress) -> Scan:
-        """For the level after `state`. It starts from `first` or `refitted`, never from an earlier renewal."""
+        """For the level after `state`, with its motion and its geometry in place; the scan keeps the stated geometry.
+
+        It always starts from the first estimate, which a resumed run has too. That was fitted in the stated geometry,
+        so the strengths are fitted again if this has changed.
+        """
         on_progress = progress.part(self.work.renewal if last else self.work.shading, "corrections")
+        errors = corrected_by(state.record.get("alignment"))
         settled = self._start.ideal and not self._saturated  # what a saturated ray crosses is told by the volume
         if settled or not (last or (self._shades and self._start.raw)):
             return self.scan
-        model = self._with_volume_of(state)
-        if last:
-            renewal = self._improved(model, estimate.RENEWAL, len(estimate.FIRST), on_progress)
-        else:
-            renewal = replace(self._start, motion=model.motion)
-        return self._corrected(self._shaded(renewal, model.volume), state.volume, state.grid)
-
-    def refitted(self, state: Checkpoint, moved: Callable[[Geometry], Geometry], progress: Progress) -> Scan:
-        """In the stated geometry with its panel `moved` a little, after one step for the strengths with that `state`.
-
-        No photons are followed, and ideal frames only change their geometry. Later renewals start from this estimate,
-        so a resumed run must repeat the call. The work is `refit_work`.
-        """
-        on_progress = progress.part(self.refit_work, "corrections")
-        panel = transposed(moved(transposed(self._stated))) if self._turned else moved(self._stated)
+        stated = transposed(self._stated) if self._turned else self._stated
+        panel = transposed(realigned(stated, errors)) if self._turned else realigned(stated, errors)
         self._frames = replace(self._frames, geometry=panel, panel=panel)
         self._coarse, model = self._frames.binned(self._voxel), self._with_volume_of(state)
-        if model.priors and not model.ideal:
-            self._start = estimate.stepped(model, linearised(self._coarse, model, self._backend))
-        on_progress(1)
-        refit = self._shaded(self._start, model.volume) if self._shades else self._start
-        return self._corrected(refit, state.volume, state.grid)
+        start = replace(self._start, motion=model.motion)
+        if any(errors) and model.priors and not model.ideal:
+            start = estimate.stepped(model, linearised(self._coarse, model, self._backend))
+        if last:
+            start = self._improved(
+                replace(start, volume=model.volume), estimate.RENEWAL, len(estimate.FIRST), on_progress
+            )
+        return self._corrected(self._shaded(start, model.volume), state.volume, state.grid)
 
     def calibrated(self, progress: Progress) -> Scan:
         """A closer fit to a cylinder of water. Anything else is refused."""
@@ -163,7 +159,6 @@ class Corrector:
         scan = replace(
             lit,
             projections=integrals,
-            geometry=frames.lit_geometry,
             weights=weights,
             warnings=(*lit.warnings, *warnings),
             facts={**lit.facts, "corrections": record},

@@ -18,7 +18,7 @@ from .schedule import STILL, Level, Schedule
 # docs/speed.md, and decide only the progress bar and what `info` predicts.
 WORK_A_PIXEL, WORK_A_PHOTON, WORK_A_ROUND, WORK_A_FIT = 80, 4300, 1e9, 3e9  # of the corrections
 WORK_TO_START, WORK_TO_READ, WORK_TO_WRITE = 1e10, 40, 200  # once, for a pixel, and for a voxel
-ALIGNING_PASSES, UNCERTAINTY_PASSES = 13, 2
+UNCERTAINTY_PASSES = 2
 
 PREPARING = "preparing"  # the stage of the checks and the support
 VOLUMES_AT_ONCE = 8
@@ -36,12 +36,6 @@ def level_work(level: Level, views: int) -> tuple[float, float]:
     return once * level.passes[0], once * level.passes[1] * level.iterations
 
 
-def alignment_work(schedule: Schedule) -> float:
-    """Of a panel that proves to be aligned."""
-    search = schedule.alignment
-    return ALIGNING_PASSES * pass_work(search.level.grid, min(len(schedule.scan), search.views)) if search else 0
-
-
 def uncertainty_work(schedule: Schedule) -> float:
     return UNCERTAINTY_PASSES * pass_work(schedule.last_search.grid, len(schedule.scan)) if schedule.uncertainty else 0
 
@@ -49,7 +43,7 @@ def uncertainty_work(schedule: Schedule) -> float:
 def total_work(schedule: Schedule) -> float:
     views = len(schedule.scan)
     measuring = (1 + STILL) * pass_work(schedule.levels[-1].grid, views)
-    measuring += alignment_work(schedule) + uncertainty_work(schedule)
+    measuring += uncertainty_work(schedule)
     return measuring + sum(sum(level_work(level, views)) for level in (*schedule.levels, *schedule.static_levels))
 
 
@@ -128,6 +122,9 @@ class Progress:
         fraction = self._done / self._total
         self._total = work / (1 - fraction)
         self._done = fraction * self._total
+
+    def extend(self, work: float) -> None:
+        self.expect(self._total - self._done + work)
 
     def skip(self, work: float) -> None:
         self._done += work

@@ -1,8 +1,12 @@
 """What a run has found out besides the volume and the motion."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self, TypedDict
 
+from rtk_dynamic.estimation.objective import Step
+
+from .alignment import Alignment
 from .verdict import Verdict, warnings_of
 
 
@@ -20,6 +24,8 @@ class Findings:
     convergence: tuple[Iteration, ...] = ()
     warnings: tuple[str, ...] = ()
     verdict: Verdict | None = None
+    objective: tuple[dict[str, Any], ...] | None = None
+    alignment: Alignment | None = None
 
     def with_verdict(self, verdict: Verdict) -> Self:
         return replace(self.with_warnings(*warnings_of(verdict)), verdict=verdict)
@@ -29,6 +35,10 @@ class Findings:
 
     def with_iteration(self, iteration: Iteration) -> Self:
         return replace(self, convergence=(*self.convergence, iteration))
+
+    def with_steps(self, level: int, spacing: float, steps: Iterable[Step]) -> Self:
+        entries = ({"level": level, "spacing_mm": spacing, **step._asdict()} for step in steps)
+        return replace(self, objective=(*(self.objective or ()), *entries))
 
     def to_record(self) -> dict[str, Any]:
         """As it is stored, without what was not found."""

@@ -222,7 +222,7 @@ class Options:
 FinalSolver = Annotated[
     str | None, Choice("the solver of the final volume", of=("sart", "sirt", "lsqr", "fdk"), otherwise="the preset's")
 ]
-Align = Annotated[bool, Switch("fit the panel's offset and tilt, and correct them if they are clearly wrong")]
+Align = Annotated[bool, Switch("fit the geometry's errors, and correct those that are clear")]
 Iterations = Annotated[
     int | None,
     Count("that solver's passes over the views", least=1, otherwise="by the solver", setter="SetNumberOfIterations"),

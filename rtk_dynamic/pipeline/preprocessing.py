@@ -16,7 +16,7 @@ from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.corrections.defects import repaired
 
 from .extent import air_level, around, field_of_view, filling, hull, output_grid, reach_of_rays
-from .schedule import AlignmentSearch, Level, Request, SolverFactory
+from .schedule import Level, Request, SolverFactory
 
 # All are chosen, not tuned.
 FEWEST_VIEWS = 12
@@ -25,10 +25,6 @@ SHORTEST_KNOWN_ARC = 10  # degrees, if the motion is known
 WRONG_I0 = 0.05  # a line integral through air beyond which I0 is corrected
 COARSEST_VOXEL = 8.0  # mm: about half of a breath's reach, from which Gauss-Newton converges
 PATIENT_RADIUS = 100.0  # mm; a smaller field of view holds a sample, whose voxels shrink with it
-# These were chosen with the clinic cases and data_recipes/still_and_moving.py in view.
-ALIGNING_VOXEL, LEAST_OFFSET = 0.6, 0.06  # of the coarsest voxel; the fit's own bias reaches two thirds of the second
-LEAST_WITH_SCATTER = 0.27  # likewise, times (voxel / coarsest)²; our simulated linac gives false offsets of up to 0.25
-SURE = 4  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +42,6 @@ class Preprocessed:
     coarsest: float
     warnings: list[str]
 
-    @property
-    def scatter_left_in(self) -> bool:
-        """The scan states a real beam, and its scatter was not corrected."""
-        return self.scan.beam is not None and self.scan.beam.kv is not None and not self._scatter_corrected
-
-    @property
-    def _scatter_corrected(self) -> bool:
-        return "scatter" in self.scan.facts.get("corrections", {}).get("applied", ())
-
     def coarse_level(self, spacing: float, solver: SolverFactory | None, **details: Any) -> Level:
         """A level for finding motion.
 
@@ -69,13 +56,6 @@ class Preprocessed:
         return Level(
             grid, solver, **{"bins": bins, "blur": 0.6, "voxel_offset": voxel_offset, "support": self.support} | details
         )
-
-    def alignment(self, sure: float = SURE) -> AlignmentSearch:
-        """On finer voxels than the first level's, where the remains of scatter pass for an offset."""
-        spacing = np.clip(2 * pixel_size(self.scan.geometry).max(), ALIGNING_VOXEL * self.coarsest, self.coarsest)
-        with_scatter = self._scatter_corrected * LEAST_WITH_SCATTER * spacing**2 / self.coarsest
-        least = max(LEAST_OFFSET * self.coarsest, with_scatter)
-        return AlignmentSearch(self.coarse_level(float(spacing), None), float(least), sure)
 
     def final_level(self, solver: SolverFactory | None, **details: Any) -> Level:
         """The level whose voxels are the output's, continued over all the matter."""

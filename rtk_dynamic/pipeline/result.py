@@ -1,6 +1,6 @@
 """What a reconstruction yields."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from rtk_dynamic.core.arrays import Array, frozen
 from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orientation import checked_patient_axes
-from rtk_dynamic.core.panel_alignment import realigned
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.labels import carried_labels, checked_labels
 from rtk_dynamic.motion.model import Motion, State, in_reference, warn_if_outside
 from rtk_dynamic.motion.uncertainty import Uncertainty, checked_uncertainty, deviation_map, track_deviations
 from rtk_dynamic.motion.warp import warp
+
+from .alignment import aligned
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Result:
         object.__setattr__(self, "patient_axes", checked_patient_axes(self.patient_axes, self.frame_of_reference))
 
     def aligned(self, scan: Scan) -> Scan:
-        """The scan with the panel's offset and tilt as they were corrected for this result; mostly they were not.
+        """The scan with its geometry as it was corrected for this result; mostly it was not.
 
         Args:
             scan: The scan that was reconstructed.
@@ -66,9 +67,7 @@ class Result:
             >>> result.aligned(scan) is scan
             True
         """
-        fitted = self.metrics.get("alignment", {})
-        offset, tilt = (fitted.get(name, {}).get("corrected", 0) for name in ("offset_mm", "tilt_degrees"))
-        return replace(scan, geometry=realigned(scan.geometry, offset, np.radians(tilt))) if offset or tilt else scan
+        return aligned(scan, self.metrics.get("alignment"))
 
     def frame(self, frame: int) -> Array:
         """The volume as it was at one frame, [z, y, x] on `grid`.

@@ -1,6 +1,7 @@
 """From a schedule to a result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 
@@ -14,6 +15,7 @@ from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.projectors.interface import Backend
 from rtk_dynamic.reconstruction.metrics import gradient_norm, rms, smallest_jacobian
 
+from .alignment import aligned, alignment_warnings
 from .checkpoint import Checkpoint
 from .correcting import Corrector
 from .cost import Progress, pass_work, uncertainty_work
@@ -24,6 +26,10 @@ from .schedule import STILL, Schedule, Stage
 from .upright import orientation_warnings
 
 WORSE = 1.05  # times the static residual; chosen, to allow for the blur of interpolating a moved volume
+OLD_CHECKPOINT = (
+    "The checkpoint is from an earlier release, and does not say in which geometry its motion was found. "
+    "So the search was repeated."
+)
 
 
 def run_schedule(
@@ -37,11 +43,14 @@ def run_schedule(
     """The levels with motion, those without, and the measures by which the two compare."""
     scan, grid = schedule.scan, schedule.grid
     renew = partial(corrector.renewed, progress=progress) if corrector and corrector.work.renewal else None
+    if resume and schedule.aligns and "alignment" not in resume.record:
+        resume, schedule = None, replace(schedule, warnings=[*schedule.warnings, OLD_CHECKPOINT])
     start = resume or schedule.motion
     moving = static = run_levels(
         scan, backend, schedule.levels, start, progress, schedule.findings, on_checkpoint, renew
     )
-    scan = corrector.scan if corrector and renew else scan
+    alignment, verdict = (moving.record.get(name) for name in ("alignment", "verdict"))
+    scan = aligned(corrector.scan if corrector and renew else scan, alignment)
     if len(moving.motion.modes):
         static = run_levels(scan, backend, schedule.static_levels, still(len(scan)), progress)
     progress.stopwatch.begin("residuals")
@@ -77,6 +86,7 @@ def run_schedule(
         metrics=metrics,
         uncertainty=uncertainty,
     )
+    result.metrics["warnings"] += alignment_warnings(alignment, bool(verdict and verdict["motion"] == "found"))
     result.metrics["warnings"] += orientation_warnings(result)
     return result
 

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.geometry import Geometry, select
-from rtk_dynamic.core.grid import Grid, resample
-from rtk_dynamic.core.pyramid import binned_geometry, binned_projections, binned_weights
+from rtk_dynamic.core.grid import Grid
+from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.core.scan import Scan
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.projectors.interface import Backend, Projector
+from rtk_dynamic.reconstruction.sart import coverage
+from rtk_dynamic.reconstruction.weights import half_fan_weights
 
 from .findings import Findings
 
@@ -38,11 +40,12 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A level made ready: the scan at its scale, its rays' `weights` if any, and a projector on its grid.
+    """A level made ready: the `scan` at its scale, its rays' `weights` if any, and a projector on its grid.
 
     `noise` is what the scan's quanta leave in a voxel, per mm; 0 if it is not known.
     """
 
+    scan: Scan
     backend: Backend
     projector: Projector
     projections: Array
@@ -52,26 +55,25 @@ class Stage:
     noise: float = 0.0
     voxel_offset: tuple[float, ...] = (0, 0, 0)
 
-    def in_views(self, views: Array) -> "Stage":
-        projector = self.backend(select(self.geometry, views), self.grid, self.voxel_offset, self.support)
-        weights = None if self.weights is None else self.weights[views]
-        return replace(self, projector=projector, projections=self.projections[views], weights=weights)
+    def in_geometry(self, geometry: Geometry) -> "Stage":
+        return replace(self, projector=self.backend(geometry, self.grid, self.voxel_offset, self.support))
 
-    def halved(self) -> "Stage":
-        """With voxels and pixels twice as large, and as blurred for their size."""
-        fine, bins = self.grid, (min(self.geometry.shape[0], 2), min(self.geometry.shape[1], 2))
-        factors, offset = np.minimum(fine.size, 2), np.multiply(self.voxel_offset, fine.spacing)
-        # Each coarse sample fills the place of its fine ones.
-        origin = fine.origin + (factors - 1) * (np.divide(fine.spacing, 2) - offset)
-        grid, blur = Grid(np.ceil(fine.size / factors), factors * fine.spacing, origin), self.blur * np.sqrt(3) / 2
-        support = None if self.support is None else resample(self.support.astype(np.float32), fine, grid) > 0
-        return replace(
-            self,
-            projector=self.backend(binned_geometry(self.geometry, bins), grid, self.voxel_offset, support),
-            projections=binned_projections(self.projections, bins, blur),
-            support=support,
-            weights=None if self.weights is None else binned_weights(self.weights, bins, blur),
-        )
+    def in_views(self, views: Array) -> "Stage":
+        weights = None if self.weights is None else self.weights[views]
+        stage = self.in_geometry(select(self.geometry, views))
+        return replace(stage, projections=self.projections[views], weights=weights)
+
+    def voxel_scale(self) -> Array:
+        """The inverse of how well each voxel is seen, [z, y, x]; 0 where there can be no matter."""
+        weights, views = half_fan_weights(orbit_of(self.geometry)), np.arange(len(self.geometry))
+        covered = coverage(self.backend, self.geometry, self.grid, weights, [views[:: max(len(views) // 60, 1)]])
+        return (1 if self.support is None else self.support) / covered
+
+    def without(self, views: Array) -> "Stage":
+        """For a solver that must not see these views."""
+        weights = np.ones_like(self.projections) if self.weights is None else self.weights.copy()
+        weights[views] = 0
+        return replace(self, weights=weights)
 
     @property
     def geometry(self) -> Geometry:
@@ -93,13 +95,17 @@ class Solver(Protocol):
 
 
 SolverFactory = Callable[[Stage], Solver]
+Update = Callable[[Array, Motion], Array]
 
 
 class Estimator(Protocol[Found]):
-    """The motion, for a given volume."""
+    """The motion, in turn with the volume."""
 
-    def step(self, volume: Array) -> tuple[Motion, float]:
-        """A better motion, and the residual RMS by which the loop tells that it has stalled."""
+    def cycle(self, volume: Array, update: Update) -> tuple[Array, float]:
+        """Improve the motion, and then the volume by `update`.
+
+        Gives that volume, and the residual RMS by which the loop tells that it has stalled.
+        """
 
     def finish(self, volume: Array, findings: Found) -> tuple[Motion, Found]:
         """The motion that the level hands on, and the findings so far with its own added."""
@@ -119,6 +125,7 @@ class Level:
         blur: The Gaussian that filters the projections, in bins.
         voxel_offset: See `Backend`.
         support: A mask of the matter, on any grid.
+        holds_out: The solver does not see the held-out views.
         iterations: The most alternations.
         stall: The level ends once the residual has fallen by less than this fraction...
         patience: ...in so many iterations in a row.
@@ -134,6 +141,7 @@ class Level:
     blur: float = 0.0
     voxel_offset: tuple[float, ...] = (0, 0, 0)
     support: tuple[Grid, Array] | None = None
+    holds_out: bool = False
     iterations: int = 0
     stall: float = 0.01
     patience: int = 1
@@ -141,23 +149,14 @@ class Level:
     makes: str = "volume"
 
 
-class AlignmentSearch(NamedTuple):
-    """What is fitted at this `level` is corrected beyond `sure` standard errors and `least_offset` mm at the axis."""
-
-    level: Level
-    least_offset: float
-    sure: float
-    views: int = 90  # at most
-
-
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """The levels, coarse to fine, that lead from `motion` to a result on `grid`. `scan` may have been corrected.
 
-    `static` are the levels of the reconstruction without motion: by default the first and the last. `findings` is the
+    `static` are the levels of the reconstruction without motion: by default all that make a volume. `findings` is the
     type that the levels' estimators fill. `uncertainty(stage, volume, motion, findings)` judges the motion that was
-    found, in the last level that sought it and for the final volume on that level's grid. With an
-    `alignment`, the panel's offset and tilt are fitted first.
+    found, in the last level that sought it and for the final volume on that level's grid. If it `aligns`, its first
+    level fits the geometry.
     """
 
     scan: Scan
@@ -167,7 +166,7 @@ class Schedule:
     warnings: Sequence[str] = ()
     static: Sequence[Level] | None = None
     findings: type[Findings] = Findings
-    alignment: AlignmentSearch | None = None
+    aligns: bool = False
     uncertainty: Callable[[Stage, Array, Motion, Any], Uncertainty] | None = None
 
     @property
@@ -176,9 +175,16 @@ class Schedule:
 
     @property
     def static_levels(self) -> list[Level]:
-        first = self.levels[:1] if len(self.levels) > 1 else []
-        chosen = self.static or [*first, self.levels[-1]]
+        """They take the same passes, so that before and after compare fairly."""
+        chosen = self.static or [level for level in self.levels if level.solver]
         return [
-            replace(level, estimator=None, iterations=0, passes=(STILL * level.passes[0], 0), makes="static volume")
+            replace(
+                level,
+                estimator=None,
+                holds_out=False,
+                iterations=0,
+                passes=(STILL * level.passes[0], 0),
+                makes="static volume",
+            )
             for level in chosen
         ]

@@ -28,13 +28,12 @@ QUIET = 0.012  # of soft tissue's attenuation: the noise for which a method's sm
 MOST_SMOOTHING = 4  # times the method's
 # Chosen, not tuned.
 FEW_SUBSETS = 16  # up to so many, an update takes them all
-GENTLE_SUBSETS = 2  # with more, only the last ones are relaxed: it is their streaks that stay
 LSQR_UPDATE = 2  # iterations
 
 
 class SartSolver:
     """Ordered-subset SART. It runs one pass for each of `relaxations` when a level starts, and alternate subsets after
-    each motion update, the last of them at `update_relaxation`. A scan with few views is updated with all at that.
+    each motion update; all, in a scan with few views.
 
     `smoothing` is the weight of total variation before each later pass, as a fraction of soft tissue's attenuation.
     It grows with the stage's noise beyond QUIET.
@@ -47,7 +46,6 @@ class SartSolver:
         stage: Stage,
         relaxations: Sequence[float],
         smoothing: float = 0.0,
-        update_relaxation: float = 1.0,
         finishing: bool = False,
         subset_size: int = SUBSET_SIZE,
         positive: bool = True,
@@ -64,7 +62,7 @@ class SartSolver:
         )
         self._run = partial(self._sart.run, stage.projections, positive=positive)
         self._stage, self._relaxations, self._smoothing = stage, relaxations, smoothing
-        self._update_relaxation, self._updates, self._stride = update_relaxation, 0, stride
+        self._updates, self._stride = 0, stride
 
     def reconstruct(self, volume: Array | None, motion: Motion, on_progress: Callable[[float], None]) -> Array:
         for done, relaxation in enumerate(self._relaxations):
@@ -81,14 +79,8 @@ class SartSolver:
 
     def update(self, volume: Array, motion: Motion) -> Array:
         self._updates += 1
-        count, gentle = len(self._sart.subsets), self._update_relaxation
-        if count <= FEW_SUBSETS:
-            return self._run(motion, [gentle], smoothed(volume, self._smoothing * gentle, self._stage))
-        first = self._updates % 2
-        last = range(first, count, 2)[-GENTLE_SUBSETS]
-        start = smoothed(volume, self._smoothing, self._stage)
-        start = self._run(motion, [1], start, subsets=slice(first, last, 2))
-        return self._run(motion, [gentle], start, subsets=slice(last, None, 2))
+        subsets = slice(None) if len(self._sart.subsets) <= FEW_SUBSETS else slice(self._updates % 2, None, 2)
+        return self._run(motion, [1], smoothed(volume, self._smoothing, self._stage), subsets=subsets)
 
 
 def smoothed(volume: Array, smoothing: float, stage: Stage) -> Array:

@@ -14,6 +14,8 @@ CAUSES = {
     "beyond the field would do that",
     "shift": "The whole patient seems to shift, without breathing. A couch that moves or a sagging gantry would "
     "look the same",
+    "unsettled": "The paths were still changing on the finest voxels, so others fit nearly as well. A sigh, a cough, "
+    "a change between breathing with the belly and with the chest, or a gantry that sags would do that",
     "layers": "More layers may move than were given, or they bend; try more layers, or the space smooth",
     "angles": "The body seems to turn about the rotation axis in step with the gantry. A wrong step between the angles "
     "would look the same",
@@ -48,7 +50,7 @@ class Support(NamedTuple):
 def verdict_on(support: Support) -> Verdict:
     explained, outcome, cause = support
     if outcome == "lost" or (outcome is None and explained < NO_MOTION):
-        return Verdict(motion="none", explained=explained, cause=cause if explained >= NO_MOTION else None)
+        return Verdict(motion="none", explained=explained, cause=cause)
     if outcome == "narrow" or (outcome is None and explained < DOUBTFUL):
         return Verdict(motion="doubtful", explained=explained, cause=cause)
     return Verdict(motion="found", explained=explained, cause=None)

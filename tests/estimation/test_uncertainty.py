@@ -76,13 +76,13 @@ def test_it_grows_where_and_when_the_model_fits_badly():
     assert swaying_block(gain=0.6)(TEXTURED).mean() > 2 * swaying_block(gain=0.95)(TEXTURED).mean()
 
 
-def test_it_covers_the_error_of_a_reconstruction_and_stays_below_the_motion():
+def test_it_is_about_as_large_as_the_error_of_a_reconstruction():
     thorax, result = chest()[1], chest_result()
     truth, anchor = thorax.tracks(), thorax.middle_frame
     errors = np.delete(result.track(truth[anchor], anchor) - truth, anchor, 0)
     deviations = np.delete(result.track_uncertainty(truth[anchor], anchor), anchor, 0)
     assert np.mean(np.abs(errors) <= 2 * deviations) > 0.9
-    assert np.mean(deviations**2) < np.mean((truth - truth[anchor]) ** 2)
+    assert 0.8 < np.linalg.norm(deviations) / np.linalg.norm(errors) < 2.5
 
 
 def test_the_command_adds_it_and_an_older_result_says_that_it_has_none(tmp_path, capsys):

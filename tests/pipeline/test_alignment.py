@@ -8,32 +8,34 @@ from small_chest import QUICK
 
 from rtk_dynamic import Geometry, reconstruct, rms
 from rtk_dynamic.core.geometry import transformed
-from rtk_dynamic.core.panel_alignment import realigned
-from rtk_dynamic.estimation.variable_projection import Fit
+from rtk_dynamic.core.panel_alignment import Misalignment, realigned
 from rtk_dynamic.io.scanners.clipping import measured_by
 from rtk_dynamic.phantoms.linac.imaging import Linac
 from rtk_dynamic.phantoms.measured import measured_scan
-from rtk_dynamic.phantoms.thorax import Thorax, full_turn
-from rtk_dynamic.pipeline import aligning
+from rtk_dynamic.phantoms.thorax import Thorax, full_turn, irregular_breathing
 
-THORAX = Thorax(np.zeros(90), "rtk")
+ANGLES, TIMES = 4.0 * np.arange(90), 0.4 * np.arange(90)
+THORAX, BREATHING = Thorax(np.zeros(90), "rtk"), Thorax(irregular_breathing(TIMES), "rtk")
 SETTINGS = QUICK | {"size": (44, 30, 32)}
 
 
-def turn(offset=0.0, tilt=0.0):
+def turn(offset=0.0, tilt=0.0, angles=ANGLES, along=0.0):
     return Geometry.circular(
-        4 * np.arange(90),
+        angles,
         sid=1000,
         sdd=1536,
         shape=(44, 72),
         pixel_spacing=8,
         projection_offset_x=20 + offset,
+        projection_offset_y=along,
         in_plane_angle=tilt,
     )
 
 
-def test_offset_and_tilt_mean_what_they_mean_in_rtk():
-    found, expected = realigned(turn(), 3, np.radians(2)), turn(3, 2)
+def test_the_errors_mean_what_they_mean_in_rtk():
+    found, turned = realigned(turn(), Misalignment(3, 2, 1.5, 0.4, 0.5, 0.6, 0.7)), np.radians(ANGLES)
+    across = 3 + 0.4 * np.cos(2 * turned) + 0.5 * np.sin(2 * turned)
+    expected = turn(across, 2, ANGLES + 0.015 * (ANGLES - 178), 0.6 * np.cos(turned) + 0.7 * np.sin(turned))
     for name in ("source", "first_pixel", "column_step", "row_step"):
         assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=1e-9)
 
@@ -49,35 +51,48 @@ def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
     assert f"offset is wrong by {fitted['offset_mm']['corrected']:+.1f} mm" in " ".join(result.metrics["warnings"])
     assert not len(result.motion.modes)
     assert result.aligned(wrong).geometry.first_pixel == pytest.approx(scan.geometry.first_pixel, abs=0.8)
-    assert [each["corrected"] for each in right.metrics["alignment"].values()] == [0, 0]
+    assert not any(each["corrected"] for each in right.metrics["alignment"].values())
     unaligned = reconstruct(wrong, preset=preset, align=False, **SETTINGS)
     assert "alignment" not in unaligned.metrics
-    assert rms(result.static - right.static) < 0.2 * rms(unaligned.static - right.static)
+    # Against the truth, since the coarse voxels are laid out before the geometry is known.
+    found, best, blurred = (
+        rms(each.static - THORAX.volume(0, each.grid, 3)) ** 2 for each in (result, right, unaligned)
+    )
+    assert found - best < 0.2**2 * (blurred - best)
 
 
 def test_a_patient_who_shifts_sideways_is_no_offset():
     shifts = np.outer(np.arange(90) >= 30, [0, 0, 5])
-    scan = replace(THORAX.scan(transformed(turn(), np.eye(3), shifts)), geometry=turn())
-    metrics = reconstruct(scan, **SETTINGS).metrics
-    offset = metrics["alignment"]["offset_mm"]
-    assert f"offset may be wrong by {offset['measured']:+.1f}" in " ".join(metrics["warnings"])
-    assert abs(offset["measured"]) > max(4 * offset["errors"], 1.5), "or nothing would have tempted the fit"
-    assert offset["corrected"] == 0
+    result = reconstruct(replace(THORAX.scan(transformed(turn(), np.eye(3), shifts)), geometry=turn()), **SETTINGS)
+    assert not any(each["corrected"] for each in result.metrics["alignment"].values())
+    assert (result.metrics["verdict"]["motion"], result.metrics["verdict"]["cause"]) == ("doubtful", "shift")
+    track = result.track([[0, 0, 0]], 0)[:, 0]
+    assert track[-20:].mean(0) - track[:20].mean(0) == pytest.approx([0, 0, -5], abs=1.5)
 
 
-def test_what_the_correction_of_scatter_leaves_is_no_offset():
-    half_fan = full_turn(90, (60, 64), offset=115, width=410)
-    scan = measured_scan(Thorax(np.zeros(90)), half_fan, Linac(), times=0.5 * np.arange(90))
-    offset = reconstruct(measured_by(scan.beam, scan), **QUICK).metrics["alignment"]["offset_mm"]
-    assert offset["measured"] > 1, "or nothing would have tempted the fit"
-    assert offset["corrected"] == 0
+@pytest.mark.parametrize("wrong", [0, 4], ids=["right", "wrong"])
+def test_a_breathing_patient_in_a_linacs_half_fan_gets_the_right_offset_and_paths(wrong):
+    thorax, true = Thorax(irregular_breathing(TIMES)), full_turn(90, (60, 64), offset=115, width=410)
+    scan = measured_scan(thorax, true, Linac(), times=TIMES)
+    stated = replace(scan, geometry=full_turn(90, (60, 64), offset=115 - wrong, width=410))
+    result = reconstruct(measured_by(scan.beam, stated), **QUICK)
+    corrected = [each["corrected"] for each in result.metrics["alignment"].values()]
+    assert corrected[0] == pytest.approx(wrong, abs=0.7 if wrong else 0) and not any(corrected[1:])
+    uncorrected, left = thorax.landmark_errors(result.motion)
+    assert left < 0.35 * uncorrected and result.metrics["verdict"]["motion"] == "found"
 
 
-def test_a_step_that_takes_back_an_overshoot_keeps_the_correction(monkeypatch):
-    steps = iter([3.0, -1.0, 0.0])
-
-    def fit(stage):
-        return Fit(np.array([next(steps), 0]), np.array([0.1, 0.1]), 0.5), np.array([0.9, 0.1])
-
-    monkeypatch.setattr(aligning, "_fit", fit)
-    assert reconstruct(THORAX.scan(turn(2)), **SETTINGS).metrics["alignment"]["offset_mm"]["corrected"] == 2
+@pytest.mark.parametrize(
+    ("thorax", "true", "name", "value", "words"),
+    [
+        (BREATHING, turn(angles=1.02 * ANGLES), "step_percent", 2, "the step between the angles is wrong"),
+        (THORAX, turn(along=3 * np.sin(np.radians(ANGLES))), "sag_along_sin_mm", 3, "the gantry sags"),
+        (BREATHING, turn(3 * np.cos(np.radians(2 * ANGLES))), "sag_across_cos_mm", 3, "the gantry sags"),
+    ],
+    ids=["step", "sag along the axis, if still", "sag across it"],
+)
+def test_an_error_that_follows_the_gantry_is_corrected_and_named(thorax, true, name, value, words):
+    result = reconstruct(replace(thorax.scan(true), geometry=turn()), **SETTINGS)
+    assert result.metrics["alignment"][name]["corrected"] == pytest.approx(value, rel=0.3)
+    assert words in " ".join(result.metrics["warnings"])
+    assert np.ptp(result.track([[0, 0, -85]], 0), axis=0).max() < 1.5, "the spine"

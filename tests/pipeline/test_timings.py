@@ -26,7 +26,6 @@ def test_a_result_names_its_stages_in_order():
     timings = chest_result().metrics["timings"]
     assert list(timings) == [
         "preparing",
-        "alignment",
         "volume at 8 mm",
         "motion at 8 mm",
         "static volume at 8 mm",

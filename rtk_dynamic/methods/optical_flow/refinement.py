@@ -8,12 +8,13 @@ import numpy as np
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.orbit import orbit_of
 from rtk_dynamic.estimation.misfit import Misfit, trust_in
-from rtk_dynamic.estimation.pdvc import Pdvc, Regularisation
+from rtk_dynamic.estimation.pdvc import MotionPrior, Pdvc
+from rtk_dynamic.estimation.priors import clock_of
 from rtk_dynamic.motion.bases.thin_plate import ThinPlateBasis
 from rtk_dynamic.motion.flows import in_powers
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.unfolding import unfolded
-from rtk_dynamic.pipeline.schedule import Stage
+from rtk_dynamic.pipeline.schedule import Stage, Update
 from rtk_dynamic.projectors.interface import Projector
 from rtk_dynamic.reconstruction.weights import half_fan_weights
 
@@ -44,24 +45,22 @@ class Refinement:
         views, trust = np.arange(len(flow)), trust_in(stage.weights)
         misfit = Misfit(self._about, stage.projections, weights, views, pixels_wide=2.0, trust=trust)
         element = max(np.ptp(flow.control_grid.bounds, axis=0).max() / ELEMENTS, 3 * voxel_of(stage.grid))
-        settings = Regularisation(stiffness=STIFFNESS / float(np.prod(stage.grid.spacing)))
+        prior = MotionPrior(STIFFNESS / np.prod(stage.grid.spacing) * np.arange(1, len(start.modes) + 1))
         nothing = replace(start, modes=0 * start.modes)
-        self._pdvc = Pdvc(misfit, ThinPlateBasis(flow.control_grid, element), nothing, 0, settings, False)
-        self._before = self._variance(volume)
+        basis, clock = ThinPlateBasis(flow.control_grid, element), clock_of(stage.scan.times, len(flow))
+        self._pdvc = Pdvc(misfit, basis, prior, volume, nothing, clock, stage.voxel_scale())
 
-    def step(self, volume: Array) -> tuple[Motion, float]:
-        residual = self._pdvc.step(volume)
-        return self._about.whole(self._pdvc.motion), residual
+    def cycle(self, volume: Array, update: Update) -> tuple[Array, float]:
+        residual = self._pdvc.cycle()
+        return self._pdvc.state.volume, residual
 
     def finish(self, volume: Array, findings: FlowFindings) -> tuple[Motion, FlowFindings]:
-        gain = float(1 - self._variance(volume) / self._before)
-        motion = unfolded(self._about.whole(self._pdvc.motion)) if gain > BETTER else self._flow
+        # The first step is the volume's, so that the flow has had its turn too.
+        steps = self._pdvc.descent.steps
+        gain = 1 - steps[-1].held_out / steps[1].held_out
+        motion = unfolded(self._about.whole(self._pdvc.state.motion)) if gain > BETTER else self._flow
         findings = replace(findings, refinement=Refined(held_back_gain=gain, kept=gain > BETTER))
         return self._series.handed_on(motion, self._reference), findings
-
-    def _variance(self, volume: Array) -> float:
-        validation = self._pdvc.validation
-        return validation.variance(validation.residual(volume, self._pdvc.motion))
 
 
 class About:

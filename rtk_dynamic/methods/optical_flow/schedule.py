@@ -88,7 +88,9 @@ def _motion_levels(
         sart = partial(SartSolver, relaxations=(1, 1, 0.5))
         spacing = max(finest, min(2 * finest, width / COARSEST))
         levels.append(
-            prepared.coarse_level(spacing, sart, estimator=pdvc, iterations=refine, blur=1.2, patience=2, passes=(2, 3))
+            prepared.coarse_level(
+                spacing, sart, estimator=pdvc, holds_out=True, iterations=refine, blur=1.2, patience=2, passes=(2, 3)
+            )
         )
     return levels
 

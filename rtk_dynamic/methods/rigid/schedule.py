@@ -1,6 +1,7 @@
 """The levels for a rigid body."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,11 +12,13 @@ from rtk_dynamic.core.grid import Grid
 from rtk_dynamic.core.orbit import orbit_of, pixel_size
 from rtk_dynamic.estimation.misfit import Misfit, trust_in
 from rtk_dynamic.estimation.pose_step import damped, discounted, steadiest, steady_steps
+from rtk_dynamic.estimation.validation import slow_part
 from rtk_dynamic.methods.pose_search import Doubt, PoseFindings, PoseSearch
 from rtk_dynamic.motion.bases.poses import RigidBodies
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.pipeline.preprocessing import preprocess
 from rtk_dynamic.pipeline.schedule import Request, Schedule, Stage
+from rtk_dynamic.pipeline.slow_step import SlowSearch
 from rtk_dynamic.pipeline.solvers import SartSolver, with_solver
 from rtk_dynamic.reconstruction.weights import end_weights, half_fan_weights
 
@@ -30,7 +33,8 @@ STANDARD = ((1, 40), (0.5, 15))
 FAST = ((1, 20), (0.5, 5))
 STEADINESS = 0.1  # voxels; see `_steps`
 HIGH_PASS = 2.0  # pixels; see `Misfit`
-SURE_ALIGNMENT = 15  # standard errors. Jumps passed for an offset of 7, and a still head's of 1 mm stood out by 30
+SURE_PANEL = 4  # standard errors; several jumps can pass for an offset of fewer
+PANEL = ("offset", "tilt")  # what is corrected; a wrong step or a sag is as likely the body's own motion
 
 RESOLVED = 0.5  # voxels; see `_steps`. Tuned on the bead on a helix of tests/methods/rigid
 
@@ -45,7 +49,10 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
     steps = list(FAST if request.fast else STANDARD)
     if finest == prepared.coarsest:
         del steps[1:]
-    levels = []
+    levels, slow = (
+        [],
+        SlowSearch(prepared.coarse_level(prepared.coarsest, None), _misfit, PANEL, shifts=True, sure=SURE_PANEL),
+    )
     for number, (fraction, iterations) in enumerate(steps):
         spacing = max(fraction * prepared.coarsest, finest)
         search = PoseSearch(
@@ -55,6 +62,7 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
             partial(_steps, spacing=spacing, geometry=geometry),
             partial(SartSolver, relaxations=(1, 1, 0.5)),
             momentum=0.7,
+            align=partial(_aligned, slow, body) if options.align and number == 0 else None,
             judged=number == len(steps) - 1,
             doubt=partial(_doubt, body.radius, geometry),
         )
@@ -66,7 +74,6 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
     levels.append(prepared.final_level(final, passes=(2 * len(relaxations), 0)))
     if options.method and options.method != "sart":
         levels[-1] = with_solver(levels[-1], options.method, fast=request.fast)
-    alignment = prepared.alignment(SURE_ALIGNMENT) if options.align else None
     return Schedule(
         prepared.scan,
         prepared.grid,
@@ -74,8 +81,17 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
         still(len(geometry)),
         prepared.warnings,
         findings=PoseFindings,
-        alignment=alignment,
+        aligns=options.align,
     )
+
+
+def _aligned(
+    slow: SlowSearch, body: RigidBodies, stage: Stage, volume: Array, poses: Array, findings: PoseFindings
+) -> PoseFindings:
+    """Slow poses can stand in for any error of the panel. So only the quick ones stay, and a shift competes with it."""
+    quick = poses[:, 0] - slow_part(poses[:, 0], orbit_of(stage.geometry))
+    fit = slow(stage, volume, body.motion(quick[:, None]), findings.alignment)
+    return replace(findings, alignment=fit.alignment)
 
 
 def _misfit(stage: Stage) -> Misfit:

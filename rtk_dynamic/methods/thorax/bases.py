@@ -10,15 +10,15 @@ from rtk_dynamic.anatomy.lungs import cavity, segment_lungs, towards_diaphragm
 from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.grid import Grid, resample
 from rtk_dynamic.core.orbit import Orbit
-from rtk_dynamic.estimation.rivals import slow_part
+from rtk_dynamic.estimation.validation import slow_part
 from rtk_dynamic.motion.bases.anchored import AnchoredBasis
 from rtk_dynamic.motion.bases.given_fields import FieldBasis
 from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.bases.sliding import SlidingBasis
 from rtk_dynamic.motion.bases.tetrahedra import locate
 from rtk_dynamic.motion.model import Motion
+from rtk_dynamic.motion.shift import without_shift
 
-from .bulk import SHIFT
 from .options import ThoraxOptions
 from .spaces import SPACES, cubic_splines
 
@@ -55,12 +55,11 @@ class ChestBases:
 
     def anchored(self, basis: SlidingBasis, volume: Array, grid: Grid, motion: Motion, orbit: Orbit) -> SpaceBasis:
         """A chest's basis, with the couch and the air still, and the spine held in the modes that breathe."""
-        axis, amplitudes = int(np.abs(orbit.axis).argmax()), motion.amplitudes
+        axis, amplitudes = int(np.abs(orbit.axis).argmax()), without_shift(motion).amplitudes
         volume = resample(volume, grid, self.control_grid)
-        quick = np.var(amplitudes - slow_part(amplitudes, orbit.arc), 0) / np.maximum(np.var(amplitudes, 0), 1e-12)
-        breathing = (quick > QUICK_ENOUGH) & [name != SHIFT for name in motion.names]
-        springs = np.zeros((len(motion.modes), 3, *volume.shape), np.float32)
-        springs[breathing] = spine_of(volume, self.control_grid, axis, basis.mask) / SPINE_GIVE**2
+        quick = np.var(amplitudes - slow_part(amplitudes, orbit), 0) / np.maximum(np.var(amplitudes, 0), 1e-12)
+        springs = np.zeros((len(quick), 3, *volume.shape), np.float32)
+        springs[quick > QUICK_ENOUGH] = spine_of(volume, self.control_grid, axis, basis.mask) / SPINE_GIVE**2
         return AnchoredBasis(basis, mobility_of(volume, self.control_grid, axis), springs)
 
     def _sliding_part(self, volume: Array, grid: Grid, motion: Motion, axis: int) -> Array:

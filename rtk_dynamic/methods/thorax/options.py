@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from rtk_dynamic.core.grid import Grid
     from rtk_dynamic.motion.bases.tetrahedra import Mesh
 
-RELAXED = ("breathing", "second", "third", "fourth", "fifth", "sixth")  # the names of the relaxed modes
+HEART = "heart"
+RELAXED = ("breathing", "second", "third", HEART, "fourth", "fifth")  # the relaxed modes, as they are tried
 TOTAL_VARIATION = 0.02  # tuned on the thorax cases of docs/accuracy.md
 
 
@@ -43,7 +44,14 @@ class ThoraxOptions(Options):
     ] = None
     nodes: Annotated[int, Count("about how many nodes the tetrahedra get", least=8)] = 600
     still_wall: Annotated[bool, Switch("nothing outside the pleura moves", argument="still")] = False
-    bending: Annotated[float, Length("mm below which bending counts for more than stretching", zero=True)] = 0.0
+    bending: Annotated[
+        float | None,
+        Length(
+            "mm below which bending counts for more than stretching",
+            zero=True,
+            otherwise="2.5 elements of cubic splines; else 0",
+        ),
+    ] = None
     mask: Annotated[
         "tuple[Array, Grid] | None",
         Image(
@@ -68,8 +76,11 @@ class ThoraxOptions(Options):
     ] = ()
     relaxed_modes: Annotated[
         int | None,
-        Count("the most modes whose amplitude is free in every view", most=len(RELAXED), otherwise="3; 2 if fast"),
+        Count("the most modes whose amplitude is free in every view", most=len(RELAXED), otherwise="4; 2 if fast"),
     ] = None
+    regularisation: Annotated[
+        float, Weight("a factor on the priors of the search; more gives a smoother, smaller motion", zero=False)
+    ] = 1.0
     density: Annotated[bool, Switch("lung loses density as it inflates", argument="changes")] = True
     misfit: Annotated[
         str, Choice("least squares of the high-passed residual, or the paper's", of=("filtered", "plain"))

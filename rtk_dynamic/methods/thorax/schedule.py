@@ -10,28 +10,30 @@ from rtk_dynamic.core.arrays import Array
 from rtk_dynamic.core.errors import InputError
 from rtk_dynamic.core.grid import covering
 from rtk_dynamic.core.orbit import pixel_size
-from rtk_dynamic.estimation.pdvc import Regularisation
+from rtk_dynamic.estimation.pdvc import VIEWS_A_STEP
 from rtk_dynamic.motion.model import still
 from rtk_dynamic.motion.time_functions import time_functions
 from rtk_dynamic.pipeline.preprocessing import COARSEST_VOXEL, Preprocessed, preprocess
 from rtk_dynamic.pipeline.schedule import Level, Request, Schedule, SolverFactory
+from rtk_dynamic.pipeline.slow_step import GEOMETRY, SlowSearch
 from rtk_dynamic.pipeline.solvers import GivenVolume, SartSolver, with_solver
 
 from .bases import ChestBases
 from .options import TOTAL_VARIATION, ThoraxOptions
-from .search import Search, ThoraxFindings, uncertainty_of
+from .search import Search, ThoraxFindings, misfit_of, uncertainty_of
 
 # All were tuned on the thorax and clinic cases of docs/accuracy.md.
-STANDARD = ((1, 4), (0.75, 5), (0.5, 2), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
+STANDARD = ((1, 4), (0.75, 5), (0.5, 4), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
 FAST = ((1, 3), (1, 4))
-STANDARD_MODES, FAST_MODES = 3, 2
+STANDARD_MODES, FAST_MODES = 4, 2
+SLOW_AT = (0, 2)  # the levels that end with the slow step: before other modes take up its errors, and before the last
 ELEMENT = 4  # of the coarsest voxels
+BENDING = 2.5  # elements. Stretching alone flattens a motion that grows towards the diaphragm
 FINEST_CONTROL = 0.75  # likewise; in a patient a finer control grid gains nothing, but a sample's thin walls need it
-FIRST_RELAXATIONS = (1, 1, 1, 0.5)  # of the passes that start from nothing
+RELAXATIONS = ((1,) * 7 + (0.5,), (1, 1, 1))  # of the passes that start the first two levels; they settle broad shading
 LAST_RELAXATION = 0.6
-UPDATE_RELAXATION = 0.5  # at 1, data that contradict each other leave the last subset's streaks, which pass for motion
-SEARCH_SMOOTHING = 0.02  # see `SartSolver`
-BLUR, BLUR_IF_KNOWN = 0.6, 0.9  # see `Level`
+SEARCH_SMOOTHING = 0.005  # see `SartSolver`
+BLUR, BLUR_IF_KNOWN = 0.7, 0.9  # see `Level`
 VIEWS_A_PASS = 340  # about, for the final volume; a scan of twice as many gives each pass half of them
 VIEW_UPDATES = 700  # views × passes that the final volume needs: fewer views take more passes
 
@@ -52,6 +54,11 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
         options = replace(options, relaxed_modes=FAST_MODES if request.fast else STANDARD_MODES)
     else:
         steps += steps[-1:] * (options.relaxed_modes - len(steps))  # each level tries one more mode
+    element = options.element or ELEMENT * prepared.coarsest
+    options = replace(options, element=element)
+    if options.bending is None:
+        cubic = options.space_name in ("sliding", "spline") and not options.space_functions
+        options = replace(options, bending=BENDING * element if cubic else 0.0)
     spacings = [max(fraction * prepared.coarsest, finest) for fraction, _ in steps]
     levels = [
         _motion_level(prepared, options, number, spacing, iterations=steps[number][1], last=number == len(steps) - 1)
@@ -65,7 +72,7 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
         still(len(request.scan)),
         warnings,
         findings=ThoraxFindings,
-        alignment=prepared.alignment() if options.align else None,
+        aligns=options.align,
         uncertainty=partial(uncertainty_of, options, ELEMENT * prepared.coarsest),
     )
 
@@ -73,18 +80,26 @@ def schedule(request: Request, options: ThoraxOptions) -> Schedule:
 def _motion_level(
     prepared: Preprocessed, options: ThoraxOptions, number: int, spacing: float, iterations: int, last: bool
 ) -> Level:
-    relaxations = FIRST_RELAXATIONS if number == 0 else (1,)
+    relaxations = RELAXATIONS[number] if number < len(RELAXATIONS) else (1,)
     control = spacing if prepared.coarsest < COARSEST_VOXEL else max(spacing, FINEST_CONTROL * prepared.coarsest)
     bases = ChestBases(covering(prepared.box, control), options.element or ELEMENT * prepared.coarsest, options)
+    slow = None
+    if options.align or options.shifts:
+        coarse, aligns = (
+            prepared.coarse_level(prepared.coarsest, None),
+            np.unique(GEOMETRY).tolist() if options.align else [],
+        )
+        slow = SlowSearch(coarse, partial(misfit_of, options), aligns, options.shifts, bool(options.relaxed_modes))
     return prepared.coarse_level(
         spacing,
         _solver(options, relaxations, SEARCH_SMOOTHING),
-        estimator=Search(options, bases, prepared.coarsest, number, last, iterations, prepared.scatter_left_in),
+        estimator=Search(options, bases, slow if number in SLOW_AT else None, prepared.coarsest, number, last),
+        holds_out=True,
         iterations=iterations,
         patience=2,
         stall=0.0,
         blur=BLUR if options.reference is None else BLUR_IF_KNOWN,
-        passes=(2 * len(relaxations), 4 + 11 * min(Regularisation.views_a_step / len(prepared.scan), 1)),
+        passes=(2 * len(relaxations), 9 + 11 * min(VIEWS_A_STEP / len(prepared.scan), 1)),
     )
 
 
@@ -117,7 +132,6 @@ def _solver(
         SartSolver,
         relaxations=relaxations,
         smoothing=smoothing,
-        update_relaxation=UPDATE_RELAXATION,
         finishing=finishing,
         stride=stride,
     )

@@ -9,12 +9,14 @@ if TYPE_CHECKING:
     from rtk_dynamic.motion.bases.interface import NodalBasis, SpaceBasis
     from rtk_dynamic.motion.bases.tetrahedra import Mesh
 
+WAVE = 1.25  # elements; see `SplineBasis`. Tuned on the cohort of docs/accuracy.md
+
 
 class SpaceOptions(Protocol):
     """The options of the preset that shape a basis."""
 
     @property
-    def bending(self) -> float: ...
+    def bending(self) -> float | None: ...
 
     @property
     def nodes(self) -> int: ...
@@ -37,13 +39,13 @@ class Space(NamedTuple):
 def cubic_splines(control_grid: "Grid", element: float, options: SpaceOptions, *_: "Array") -> "NodalBasis":
     from rtk_dynamic.motion.bases.splines import SplineBasis
 
-    return SplineBasis(control_grid, element, 3, options.bending)
+    return SplineBasis(control_grid, element, 3, options.bending or 0, WAVE * element)
 
 
 def hexahedra(control_grid: "Grid", element: float, options: SpaceOptions) -> "SpaceBasis":
     from rtk_dynamic.motion.bases.splines import SplineBasis
 
-    return SplineBasis(control_grid, element, 1, options.bending)
+    return SplineBasis(control_grid, element, 1, options.bending or 0, WAVE * element)
 
 
 def tetrahedra(control_grid: "Grid", element: float, options: SpaceOptions, mask: "Array") -> "NodalBasis":

@@ -12,10 +12,13 @@ from rtk_dynamic.core.grid import Grid, triple
 class SplineBasis:
     """Elements of about `element` mm that fill the control grid. See `NodalBasis`.
 
-    The energy is ∫ |∇u|² + bending² |∇²u|² dV, by differences between coefficients; `bending` is in mm.
+    The energy is ∫ |∇u|² + bending² |∇²u|² dV / (1 + bending² / wave²), by differences between coefficients. So bending
+    takes the place of stretching, and sin(x / wave) costs the same with any. Both lengths are in mm.
     """
 
-    def __init__(self, control_grid: Grid, element: ArrayLike, degree: int = 3, bending: float = 0.0) -> None:
+    def __init__(
+        self, control_grid: Grid, element: ArrayLike, degree: int = 3, bending: float = 0.0, wave: float = np.inf
+    ) -> None:
         self.control_grid = control_grid
         extent = control_grid.bounds[1] - control_grid.bounds[0]
         self._elements = elements = np.maximum(np.round(extent / triple(element, "element")), 1).astype(int)
@@ -24,7 +27,7 @@ class SplineBasis:
         self._size = tuple(matrix.shape[1] for matrix in self._shapes)
         steps = np.where(extent > 0, extent / elements, control_grid.spacing)
         self._laplacians = [_laplacian(self._size[k]) / steps[k] ** 2 for k in range(3)]
-        self._volume, self._bending = float(steps.prod()), bending
+        self._volume, self._bending = float(steps.prod() / (1 + (bending / wave) ** 2)), bending
 
     def expand(self, coefficients: Array) -> Array:
         return _separable(self._shapes, self._nodes(coefficients))

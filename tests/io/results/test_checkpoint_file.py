@@ -3,8 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from small_chest import QUICK, chest, chest_result
 
-from rtk_dynamic import Beam, Geometry, Grid, Imager, InputError, Scan
+from rtk_dynamic import Beam, Geometry, Grid, Imager, InputError, Scan, reconstruct
 from rtk_dynamic.io.results.checkpoints import read_checkpoint, run_identity, write_checkpoint
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "checkpoint-v1.npz"
@@ -83,3 +84,9 @@ def test_a_checkpoint_from_before_the_corrections_continues_without_them(tmp_pat
         assert read_checkpoint(tmp_path / "c.npz", run_identity(other, {"spacing": 2.0} | settings)).levels_done == 2
     with pytest.raises(InputError, match="give --corrections none"):
         read_checkpoint(tmp_path / "c.npz", run_identity(MEASURED, {"spacing": 2.0}))
+
+
+def test_a_checkpoint_that_does_not_state_its_geometry_repeats_the_search(checkpoint):
+    result = reconstruct(chest()[0], resume=checkpoint, **QUICK)
+    np.testing.assert_array_equal(result.volume, chest_result().volume)
+    assert "the search was repeated" in result.metrics["warnings"][0]

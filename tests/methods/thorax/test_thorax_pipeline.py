@@ -23,9 +23,10 @@ from rtk_dynamic import (
 from rtk_dynamic.anatomy.lungs import segment_lungs
 from rtk_dynamic.cli.main import main
 from rtk_dynamic.core.geometry import select, transformed
+from rtk_dynamic.estimation.validation import from_neighbours, parted
 from rtk_dynamic.methods import methods
 from rtk_dynamic.phantoms import anatomy
-from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax
+from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax, irregular_breathing
 from rtk_dynamic.pipeline.loop import stalled
 from rtk_dynamic.pipeline.schedule import Request
 from rtk_dynamic.projectors.backends import backend_named
@@ -200,3 +201,18 @@ def test_each_mode_that_is_asked_for_gets_a_level(modes):
     request = Request(chest()[0], backend_named("fused"), 8, None, None, False)
     levels = methods()["thorax"].schedule(request, {"relaxed_modes": modes}).levels
     assert sum(level.estimator is not None for level in levels) == modes
+
+
+def test_the_static_volume_gets_the_passes_of_every_level():
+    schedule = methods()["thorax"].schedule(Request(chest()[0], backend_named("fused"), 2, None, None, False), {})
+    assert [level.solver for level in schedule.static_levels] == [level.solver for level in schedule.levels]
+    assert not any(level.holds_out for level in schedule.static_levels)
+
+
+def test_a_search_that_stops_early_still_fits_every_view(monkeypatch):
+    monkeypatch.setattr("rtk_dynamic.pipeline.loop.stalled", lambda residuals, *_: len(residuals) == 3)
+    times, held_out = 0.3 * np.arange(VIEWS), parted(VIEWS).held_out
+    depths = 1.5 * irregular_breathing(times) + 0.3 * np.isin(np.arange(VIEWS), held_out)  # no neighbour foresees it
+    found = reconstruct(Thorax(depths).scan(chest()[0].geometry), **QUICK).motion.amplitudes[:, 0]
+    found *= np.sign(np.corrcoef(found, depths)[0, 1]) * depths.std()
+    assert np.mean((found - from_neighbours(found[:, None])[:, 0])[held_out]) > 0.1

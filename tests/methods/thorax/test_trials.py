@@ -6,17 +6,19 @@ import numpy as np
 import pytest
 from small_chest import PIXELS, QUICK
 
-from rtk_dynamic import Beam, Grid, reconstruct
+from rtk_dynamic import Grid, reconstruct
 from rtk_dynamic.anatomy.anchors import mobility_of, spine_of
 from rtk_dynamic.core.geometry import transformed
-from rtk_dynamic.methods.thorax import bulk, search
+from rtk_dynamic.io.scanners.clipping import measured_by
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.ellipsoids import TALL, voxelise
+from rtk_dynamic.phantoms.linac.imaging import Linac
+from rtk_dynamic.phantoms.measured import measured_scan
 from rtk_dynamic.phantoms.thorax import Thorax, full_turn, irregular_breathing
 from rtk_dynamic.phantoms.trials import trial
 
 
-@pytest.mark.parametrize(("seed", "cause"), [(2, "gantry"), (5, "jitter"), (7, "edges")])
+@pytest.mark.parametrize(("seed", "cause"), [(2, "gantry"), (5, "jitter"), (7, None), (11, "edges")])
 def test_a_still_scan_stays_still_and_the_likely_cause_is_named(seed, cause):
     result = reconstruct(trial(seed, moving=False).scan, spacing=8, quality="fast")
     assert not len(result.motion.modes)
@@ -38,20 +40,18 @@ def test_a_patient_who_shifts_is_followed(depth):
     scan = replace(thorax.scan(transformed(geometry, np.eye(3), -shifts)), geometry=geometry)
     result = reconstruct(scan, **QUICK)
     spine = result.track([[0, anatomy.SPINE_Y, 0]], 0)[:, 0]
-    assert "shift" in result.motion.names or not depth  # without breathing, the first mode is free to take it
+    assert ("shift" in result.motion.names) == bool(depth)  # without breathing, the first mode takes it
     assert spine[-40:].mean(0) - spine[:40].mean(0) == pytest.approx([4, 0, 4], abs=1.5)
-    assert result.metrics["verdict"]["motion"] in (["found"] if depth else ["found", "doubtful"])
+    assert result.metrics["verdict"]["motion"] == "found"
 
 
-@pytest.mark.parametrize(
-    ("beam", "sought"), [(None, [bulk.LARGE, bulk.SMALL]), (Beam(kv=120), [bulk.LARGE])], ids=["ideal", "a real beam"]
-)
-def test_no_small_drift_is_sought_in_scatter_that_was_left_in(beam, sought, monkeypatch):
-    thresholds = []
-    monkeypatch.setattr(search, "with_bulk_shift", lambda *given: thresholds.append(given[4]) or given[3])
-    scan = Thorax(irregular_breathing(np.arange(60) * 0.4)).scan(full_turn(60, (48, 80)))
-    reconstruct(replace(scan, beam=beam), corrections="none", spacing=4.5, size=(8, 8, 8), relaxed_modes=1)
-    assert list(dict.fromkeys(thresholds)) == sought
+def test_scatter_that_was_left_in_is_no_drift():
+    times = 0.4 * np.arange(90)
+    half_fan = full_turn(90, (60, 64), offset=115, width=410)
+    scan = measured_scan(Thorax(irregular_breathing(times)), half_fan, Linac(), times=times)
+    result = reconstruct(measured_by(scan.beam, scan), corrections="none", **QUICK)
+    assert "breathing" in result.motion.names and "shift" not in result.motion.names
+    assert not any(each["corrected"] for each in result.metrics["alignment"].values())
 
 
 @pytest.mark.parametrize("side", [1, -1], ids=["supine", "prone"])
