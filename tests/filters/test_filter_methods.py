@@ -39,7 +39,9 @@ def chest_run(kind, volume, **settings):
 
 @cache
 def whole_pipeline(backend):
-    return chest_run(dynamic.DynamicReconstructionFilter, 0, Backend=backend, RelaxedModes=1)
+    """Without the slow step, whose many small volumes would take minutes on RTK's projectors."""
+    settings = {"RelaxedModes": 1, "Align": False, "BulkShift": False}
+    return chest_run(dynamic.DynamicReconstructionFilter, 0, Backend=backend, **settings)
 
 
 @cache

@@ -44,7 +44,9 @@ def test_the_errors_mean_what_they_mean_in_rtk():
 def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
     scan = THORAX.scan(turn(-6, 0.8))
     wrong = replace(scan, geometry=turn())
-    result, right = (reconstruct(each, preset=preset, **SETTINGS) for each in (wrong, scan))
+    # The coarse voxels are laid out before the geometry is known, and one last pass would still show them.
+    settings = SETTINGS | {"quality": "standard" if preset == "thorax" else "fast"}
+    result, right = (reconstruct(each, preset=preset, **settings) for each in (wrong, scan))
     fitted = result.metrics["alignment"]
     assert fitted["offset_mm"]["corrected"] == pytest.approx(-6, abs=0.4)
     assert fitted["tilt_degrees"]["corrected"] == pytest.approx(0.8, abs=0.1)
@@ -52,13 +54,9 @@ def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
     assert not len(result.motion.modes)
     assert result.aligned(wrong).geometry.first_pixel == pytest.approx(scan.geometry.first_pixel, abs=0.8)
     assert not any(each["corrected"] for each in right.metrics["alignment"].values())
-    unaligned = reconstruct(wrong, preset=preset, align=False, **SETTINGS)
+    unaligned = reconstruct(wrong, preset=preset, align=False, **settings)
     assert "alignment" not in unaligned.metrics
-    # Against the truth, since the coarse voxels are laid out before the geometry is known.
-    found, best, blurred = (
-        rms(each.static - THORAX.volume(0, each.grid, 3)) ** 2 for each in (result, right, unaligned)
-    )
-    assert found - best < 0.2**2 * (blurred - best)
+    assert rms(result.static - right.static) < 0.2 * rms(unaligned.static - right.static)
 
 
 def test_a_patient_who_shifts_sideways_is_no_offset():

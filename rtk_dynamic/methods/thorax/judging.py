@@ -18,6 +18,7 @@ SOME_AXIAL, CLEAR_AXIAL = 0.02, 0.04
 SOME_QUICK, CLEAR_QUICK = 0.35, 0.6  # for a motion across the axis, or in one slice
 SLOW_AXIAL = 0.3  # for one slow breath, or the end of a breath-hold
 NO_LEAD = 0.01  # if no trait explains more, the mismatch lies in a few views, which see an edge end on
+SOME_LEAD = 0.02  # a trait that explains as much is named even if the motion as a whole explains next to nothing
 MOST = 0.6  # of the mismatch; what the user expects may be slow and across the axis, if it explains that much
 SETTLING = 2  # the first level that only refines; by how much the motion still changes from there on is its spread
 UNSETTLED = 0.125  # of the coarsest voxel, or 1 mm for a patient: a larger spread leaves the paths in doubt
@@ -39,7 +40,7 @@ def support_of(explained: float, leads: Leads, informed: bool) -> Support:
         outcome = "lost"
     shares = {"gantry": leads.slow, "jitter": leads.unforeseen, "edges": max(leads.quick, NO_LEAD)}
     cause = max(shares, key=shares.__getitem__)
-    disagree = outcome != "lost" or explained >= NO_MOTION or shares[cause] >= NO_MOTION / 2
+    disagree = outcome != "lost" or explained >= NO_MOTION or shares[cause] >= SOME_LEAD
     return Support(explained, outcome, cause if disagree else None)
 
 

@@ -25,6 +25,7 @@ from rtk_dynamic.cli.main import main
 from rtk_dynamic.core.geometry import select, transformed
 from rtk_dynamic.estimation.validation import from_neighbours, parted
 from rtk_dynamic.methods import methods
+from rtk_dynamic.methods.thorax.judging import doubted
 from rtk_dynamic.phantoms import anatomy
 from rtk_dynamic.phantoms.thorax import FROM_LPS, Thorax, irregular_breathing
 from rtk_dynamic.pipeline.loop import stalled
@@ -212,7 +213,15 @@ def test_the_static_volume_gets_the_passes_of_every_level():
 def test_a_search_that_stops_early_still_fits_every_view(monkeypatch):
     monkeypatch.setattr("rtk_dynamic.pipeline.loop.stalled", lambda residuals, *_: len(residuals) == 3)
     times, held_out = 0.3 * np.arange(VIEWS), parted(VIEWS).held_out
-    depths = 1.5 * irregular_breathing(times) + 0.3 * np.isin(np.arange(VIEWS), held_out)  # no neighbour foresees it
+    depths = 1.5 * irregular_breathing(times) + 0.15 * np.isin(np.arange(VIEWS), held_out)  # no neighbour foresees it
     found = reconstruct(Thorax(depths).scan(chest()[0].geometry), **QUICK).motion.amplitudes[:, 0]
     found *= np.sign(np.corrcoef(found, depths)[0, 1]) * depths.std()
-    assert np.mean((found - from_neighbours(found[:, None])[:, 0])[held_out]) > 0.1
+    assert np.mean((found - from_neighbours(found[:, None])[:, 0])[held_out]) == pytest.approx(0.15, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("spread", "shift_errors", "cause"), [(0.9, [0.5] * 3, None), (1.1, [], "unsettled"), (0, [0, 1.1, 0], "gantry")]
+)
+def test_paths_with_rivals_over_a_millimetre_away_are_doubted(spread, shift_errors, cause):
+    verdict = doubted(chest_result().metrics["verdict"], spread, shift_errors, coarsest=8)
+    assert (verdict["motion"], verdict["cause"]) == ("doubtful" if cause else "found", cause)

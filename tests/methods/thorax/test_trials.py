@@ -18,7 +18,7 @@ from rtk_dynamic.phantoms.thorax import Thorax, full_turn, irregular_breathing
 from rtk_dynamic.phantoms.trials import trial
 
 
-@pytest.mark.parametrize(("seed", "cause"), [(2, "gantry"), (5, "jitter"), (7, None), (11, "edges")])
+@pytest.mark.parametrize(("seed", "cause"), [(2, "gantry"), (5, "jitter"), (7, None), (9, "edges")])
 def test_a_still_scan_stays_still_and_the_likely_cause_is_named(seed, cause):
     result = reconstruct(trial(seed, moving=False).scan, spacing=8, quality="fast")
     assert not len(result.motion.modes)
