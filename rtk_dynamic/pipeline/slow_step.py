@@ -24,14 +24,14 @@ from rtk_dynamic.estimation.misfit import Misfit, without_streaks
 from rtk_dynamic.estimation.objective import Descent, State, Step
 from rtk_dynamic.estimation.priors import clock_of
 from rtk_dynamic.estimation.time_step import sensitivities_of
-from rtk_dynamic.estimation.validation import SURE, Views, gain_between, parted, slow_cycles
+from rtk_dynamic.estimation.validation import Views, gain_between, parted, slow_cycles
 from rtk_dynamic.estimation.variable_projection import RELAXATIONS, Equations, prior_cost, unexplained_by_volume
 from rtk_dynamic.motion.model import Motion
 from rtk_dynamic.motion.shift import shift_of, with_shift, without_shift
 from rtk_dynamic.motion.time_functions import cosines
 from rtk_dynamic.reconstruction.sart import Sart
 
-from .alignment import Alignment, alignment_from, corrected_by
+from .alignment import SUSPECT, Alignment, alignment_from, corrected_by
 from .loop import prepare
 from .preprocessing import COARSEST_VOXEL
 from .schedule import Level, Stage
@@ -41,7 +41,8 @@ USUAL_ERRORS = Misalignment(0.7, 0.2, 0.1, 0.3, 0.3, 0.3, 0.3)  # assumed of a c
 USUAL_SHIFT = 1.0  # mm in a scan
 USUAL_DEPTH = 0.3  # of the breathing's RMS, by which each slow wave of it may still be wrong
 # The rest were tuned on the cohort of docs/accuracy.md.
-VIEWS = 100  # that are fitted, at most
+VIEWS = (100, 300)  # that are fitted, at most: first, and once an error is suspected. More show it better
+CLEAR = 4  # standard errors, by which an error of the geometry must stand out; the beam's errors reach 3.4
 # The fraction of the held-out views' misfit that a freedom must surely gain. An error of the beam that all sectors
 # share gains up to half as much. A "course" is no steady drift, and is judged by the objective.
 PRICES = {"offset": 0.01, "tilt": 0.003, "step": 0.01, "sag": 0.02, "shift": 0.005, "course": 0.01}
@@ -67,7 +68,7 @@ class SlowSearch:
 
     It `aligns` some freedoms of GEOMETRY; the others are fitted beside them, but not kept. If it `shifts`, so may the
     whole patient. If it `breathes`, slow changes of the first mode's amplitude are fitted too; coarse voxels bias
-    these, so they are not kept either. An error of the geometry must be `sure` by so many standard errors.
+    these, so they are not kept either. An error of the geometry must be `clear` by so many standard errors.
     """
 
     level: Level
@@ -75,17 +76,23 @@ class SlowSearch:
     aligns: Collection[str]
     shifts: bool = False
     breathes: bool = False
-    sure: float = SURE
+    clear: float = CLEAR
 
     def __call__(self, fine: Stage, volume: Array, motion: Motion, alignment: Alignment | None) -> SlowFit:
         """From a volume on the grid of `fine`, whose geometry already holds the `alignment`."""
-        problem = _Problem(self, prepare(self.level, fine.scan, fine.backend), volume, fine.grid, motion, alignment)
-        if self.shifts:
-            problem = _with_likelier_course(problem)
-        equations, names = problem.equations(), problem.names
-        values, errors = equations.solved(problem.views.fitted)
+        stage = prepare(self.level, fine.scan, fine.backend)
+        for views in VIEWS[any(corrected_by(alignment)) :]:
+            problem = _Problem(self, stage, views, volume, fine.grid, motion, alignment)
+            if self.shifts:
+                problem = _with_likelier_course(problem)
+            equations, names = problem.equations(), problem.names
+            values, errors = equations.solved(problem.views.fitted)
+            proven = self._proven(problem, equations, np.abs(values) / errors, bool(without_shift(motion).names))
+            suspected = np.isin(names, list(self.aligns)) & (np.abs(values) > SUSPECT * errors) & ~proven
+            if not suspected.any() or len(parted(len(motion)).fitted) <= views:
+                break
         descent, kept = problem.descent(), equations.now
-        change = values * self._proven(problem, equations, values, bool(without_shift(motion).names)) - kept
+        change = values * proven - kept
         if change.any() and (length := descent.take("slow", lambda length: problem.state(kept + length * change))):
             kept = kept + length * change
             motion = problem.motion(kept)
@@ -94,14 +101,14 @@ class SlowSearch:
         shift_errors = np.hypot(errors, values - kept)[names == "shift"] * problem.course.std()
         return SlowFit(motion, alignment, shift_errors, descent.steps)
 
-    def _proven(self, problem: "_Problem", equations: Equations, values: Array, moves: bool) -> Array:
-        """A mask of the unknowns. The geometry must prove itself beside any shift, and a shift beside what has."""
+    def _proven(self, problem: "_Problem", equations: Equations, scores: Array, moves: bool) -> Array:
+        """A mask of the unknowns, whose `scores` are their values over their errors while all are free.
+
+        An error of the geometry must stand out beside any shift, and gain without one. A shift must gain beside those.
+        """
         names, gain = problem.names, partial(equations.held_out_gain, problem.views)
-        everything = np.ones(len(names), bool)
-        unusual = [name for name in self.aligns if name in names[np.abs(values) > equations.deviations]]
-        proven = np.isin(
-            names, [name for name in unusual if gain(names == name, everything).exceeds(PRICES[name], self.sure)]
-        )
+        clear = [name for name in self.aligns if name in names[scores > self.clear]]
+        proven = np.isin(names, [name for name in clear if gain(names == name, names != "shift").exceeds(PRICES[name])])
         price = PRICES["shift"] if moves else SHIFT_ALONE
         if self.shifts and gain(names == "shift", proven | ~np.isin(names, GEOMETRY)).exceeds(price):
             proven |= names == "shift"
@@ -122,10 +129,17 @@ class _Problem:
     """Some of the views, and what the slow unknowns do to them. `names` [unknown] are the freedoms that they make."""
 
     def __init__(
-        self, search: SlowSearch, stage: Stage, volume: Array, grid: Grid, motion: Motion, alignment: Alignment | None
+        self,
+        search: SlowSearch,
+        stage: Stage,
+        most: int,
+        volume: Array,
+        grid: Grid,
+        motion: Motion,
+        alignment: Alignment | None,
     ) -> None:
         fitted, held_out = parted(len(motion))
-        self._frames = np.union1d(fitted[:: -(-len(fitted) // VIEWS)], held_out)
+        self._frames = np.union1d(fitted[:: -(-len(fitted) // most)], held_out)
         unseen = np.isin(self._frames, held_out)
         self.views = Views(np.flatnonzero(~unseen), np.flatnonzero(unseen))
         self._geometry, self._stage = stage.geometry, stage.in_views(self._frames)

@@ -33,7 +33,7 @@ STANDARD = ((1, 40), (0.5, 15))
 FAST = ((1, 20), (0.5, 5))
 STEADINESS = 0.1  # voxels; see `_steps`
 HIGH_PASS = 2.0  # pixels; see `Misfit`
-SURE_PANEL = 4  # standard errors; several jumps can pass for an offset of fewer
+CLEAR_PANEL = 6  # standard errors; several jumps can pass for an offset of fewer
 PANEL = ("offset", "tilt")  # what is corrected; a wrong step or a sag is as likely the body's own motion
 
 RESOLVED = 0.5  # voxels; see `_steps`. Tuned on the bead on a helix of tests/methods/rigid
@@ -51,7 +51,7 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
         del steps[1:]
     levels, slow = (
         [],
-        SlowSearch(prepared.coarse_level(prepared.coarsest, None), _misfit, PANEL, shifts=True, sure=SURE_PANEL),
+        SlowSearch(prepared.coarse_level(prepared.coarsest, None), _misfit, PANEL, shifts=True, clear=CLEAR_PANEL),
     )
     for number, (fraction, iterations) in enumerate(steps):
         spacing = max(fraction * prepared.coarsest, finest)
