@@ -10,6 +10,7 @@ from rtk_dynamic.core.panel_alignment import Misalignment, realigned
 from rtk_dynamic.core.scan import Scan
 
 SUSPECT = 2.5  # standard errors, beyond which an error that was not corrected is still named
+LEAST_SUSPECT = 0.7  # mm; scatter that was left in passes for a smaller offset
 
 
 class Fitted(TypedDict):
@@ -55,7 +56,7 @@ def alignment_warnings(alignment: Alignment | None, explained: bool) -> list[str
         )
     if alignment and not explained and not offset:
         measured, error = alignment["offset_mm"]["measured"], alignment["offset_mm"]["errors"]
-        if abs(measured) > SUSPECT * error:
+        if abs(measured) > max(SUSPECT * error, LEAST_SUSPECT):
             warnings.append(
                 f"The panel's offset may be wrong by {measured:+.1f} ± {error:.1f} mm, or the patient shifted "
                 "sideways. That is too unsure to be corrected; have the scanner's calibration checked."

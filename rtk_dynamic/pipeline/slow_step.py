@@ -68,7 +68,8 @@ class SlowSearch:
 
     It `aligns` some freedoms of GEOMETRY; the others are fitted beside them, but not kept. If it `shifts`, so may the
     whole patient. If it `breathes`, slow changes of the first mode's amplitude are fitted too; coarse voxels bias
-    these, so they are not kept either. An error of the geometry must be `clear` by so many standard errors.
+    these, so they are not kept either. An error of the geometry must be `clear` by so many standard errors,
+    and its gain by half as many.
     """
 
     level: Level
@@ -93,7 +94,10 @@ class SlowSearch:
                 break
         descent, kept = problem.descent(), equations.now
         change = values * proven - kept
-        if change.any() and (length := descent.take("slow", lambda length: problem.state(kept + length * change))):
+        if np.array_equal(proven, kept != 0) and not proven[names == "shift"].any():
+            # Only a refinement. The linearised objective falls, and the projected one would hide that in a tilt's blur.
+            kept = kept + change
+        elif change.any() and (length := descent.take("slow", lambda length: problem.state(kept + length * change))):
             kept = kept + length * change
             motion = problem.motion(kept)
         geometry = slice(len(GEOMETRY))
@@ -108,7 +112,10 @@ class SlowSearch:
         """
         names, gain = problem.names, partial(equations.held_out_gain, problem.views)
         clear = [name for name in self.aligns if name in names[scores > self.clear]]
-        proven = np.isin(names, [name for name in clear if gain(names == name, names != "shift").exceeds(PRICES[name])])
+        proven = np.isin(
+            names,
+            [name for name in clear if gain(names == name, names != "shift").exceeds(PRICES[name], self.clear / 2)],
+        )
         price = PRICES["shift"] if moves else SHIFT_ALONE
         if self.shifts and gain(names == "shift", proven | ~np.isin(names, GEOMETRY)).exceeds(price):
             proven |= names == "shift"

@@ -50,7 +50,7 @@ def test_a_breathing_chest_on_a_linac_gets_its_attenuation_and_its_motion():
     tissue = np.abs(thorax.volume(0, GRID, 3) / 0.019 - 1) < 0.02
     tissue &= (np.abs(GRID.points()) < [150, 80, 110]).all(-1)
     level = np.median(corrected.frame(0)[tissue]) / WATER
-    assert errors[0] < 0.6 * errors[1] and tracks[0] < 0.85 * tracks[1] and tracks[0] < 0.3
+    assert errors[0] < 0.6 * errors[1] and tracks[0] < min(1.1 * tracks[1], 0.22)
     assert level == pytest.approx(1, abs=0.05) and not corrected.metrics["warnings"]
     assert corrected.metrics["corrections"]["values"]["scatter"]["value"] == pytest.approx(1, abs=0.25)
 

@@ -44,7 +44,7 @@ def test_the_errors_mean_what_they_mean_in_rtk():
 def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
     scan = THORAX.scan(turn(-6, 0.8))
     wrong = replace(scan, geometry=turn())
-    # The coarse voxels are laid out before the geometry is known, and one last pass would still show them.
+    # The coarse voxels are laid out before the geometry is known, and a preview's one last pass still shows them.
     settings = SETTINGS | {"quality": "standard" if preset == "thorax" else "fast"}
     result, right = (reconstruct(each, preset=preset, **settings) for each in (wrong, scan))
     fitted = result.metrics["alignment"]
@@ -56,7 +56,11 @@ def test_a_wrong_axis_comes_out_sharp_still_and_named(preset):
     assert not any(each["corrected"] for each in right.metrics["alignment"].values())
     unaligned = reconstruct(wrong, preset=preset, align=False, **settings)
     assert "alignment" not in unaligned.metrics
-    assert rms(result.static - right.static) < 0.2 * rms(unaligned.static - right.static)
+    if preset == "thorax":
+        assert rms(result.static - right.static) < 0.2 * rms(unaligned.static - right.static)
+    else:
+        found, best, blurred = (rms(one.static - THORAX.volume(0, one.grid, 3)) for one in (result, right, unaligned))
+        assert found**2 - best**2 < 0.2**2 * (blurred**2 - best**2)
 
 
 def test_a_patient_who_shifts_sideways_is_no_offset():

@@ -82,7 +82,7 @@ def test_total_variation_lowers_a_step_by_the_millimetres_on_either_side(axis):
 def test_passes_with_a_stride_take_every_subset_once_between_them():
     scan, seen = chest(0)[0], []
     projector = BACKEND(scan.geometry, GRID)
-    solver = SartSolver(Stage(BACKEND, projector, scan.projections, None, 0), [1, 1], stride=2)
+    solver = SartSolver(Stage(None, BACKEND, projector, scan.projections, None, 0), [1, 1], stride=2)
     forward = projector.forward
     projector.forward = lambda volume, motion, views: seen.extend(views) or forward(volume, motion, views)
     volume = solver.reconstruct(None, still(VIEWS), lambda done: None)

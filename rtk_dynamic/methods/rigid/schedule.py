@@ -16,6 +16,7 @@ from rtk_dynamic.estimation.validation import slow_part
 from rtk_dynamic.methods.pose_search import Doubt, PoseFindings, PoseSearch
 from rtk_dynamic.motion.bases.poses import RigidBodies
 from rtk_dynamic.motion.model import still
+from rtk_dynamic.pipeline.alignment import corrected_by
 from rtk_dynamic.pipeline.preprocessing import preprocess
 from rtk_dynamic.pipeline.schedule import Request, Schedule, Stage
 from rtk_dynamic.pipeline.slow_step import SlowSearch
@@ -33,7 +34,8 @@ STANDARD = ((1, 40), (0.5, 15))
 FAST = ((1, 20), (0.5, 5))
 STEADINESS = 0.1  # voxels; see `_steps`
 HIGH_PASS = 2.0  # pixels; see `Misfit`
-CLEAR_PANEL = 6  # standard errors; several jumps can pass for an offset of fewer
+SUDDEN = 0.4  # of the coarsest voxel: a larger move between two views is a jump, and no error of the panel
+CLEAR_PANEL = 8  # standard errors; several jumps can pass for an offset of fewer
 PANEL = ("offset", "tilt")  # what is corrected; a wrong step or a sag is as likely the body's own motion
 
 RESOLVED = 0.5  # voxels; see `_steps`. Tuned on the bead on a helix of tests/methods/rigid
@@ -88,9 +90,17 @@ def schedule(request: Request, options: RigidOptions) -> Schedule:
 def _aligned(
     slow: SlowSearch, body: RigidBodies, stage: Stage, volume: Array, poses: Array, findings: PoseFindings
 ) -> PoseFindings:
-    """Slow poses can stand in for any error of the panel. So only the quick ones stay, and a shift competes with it."""
-    quick = poses[:, 0] - slow_part(poses[:, 0], orbit_of(stage.geometry))
-    fit = slow(stage, volume, body.motion(quick[:, None]), findings.alignment)
+    """Slow poses can stand in for any error of the panel, so only the quick ones stay, and a shift competes.
+
+    Jumps pass for an offset, so it must first show with them in place. They then hold a part of it, and are left out.
+    """
+    moves = np.diff(poses[:, 0], axis=0, prepend=poses[:1, 0])
+    gliding = np.cumsum(moves * (np.linalg.norm(moves, axis=1, keepdims=True) < SUDDEN * min(stage.grid.spacing)), 0)
+    for course in (gliding, poses[:, 0]):
+        rest = poses[:, 0] - slow_part(course, orbit_of(stage.geometry))
+        fit = slow(stage, volume, body.motion(rest[:, None]), findings.alignment)
+        if not any(corrected_by(fit.alignment)) or np.allclose(gliding, poses[:, 0] - poses[0, 0]):
+            break
     return replace(findings, alignment=fit.alignment)
 
 

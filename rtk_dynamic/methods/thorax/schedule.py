@@ -26,7 +26,6 @@ from .search import Search, ThoraxFindings, misfit_of, uncertainty_of
 STANDARD = ((1, 4), (0.75, 5), (0.5, 4), (0.5, 3))  # each level's voxel over the coarsest, and its most iterations
 FAST = ((1, 3), (1, 4))
 STANDARD_MODES, FAST_MODES = 4, 2
-SLOW_AT = (0, 2)  # the levels that end with the slow step: before other modes take up its errors, and before the last
 ELEMENT = 4  # of the coarsest voxels
 BENDING = 2.5  # elements. Stretching alone flattens a motion that grows towards the diaphragm
 FINEST_CONTROL = 0.75  # likewise; in a patient a finer control grid gains nothing, but a sample's thin walls need it
@@ -93,7 +92,7 @@ def _motion_level(
     return prepared.coarse_level(
         spacing,
         _solver(options, relaxations, SEARCH_SMOOTHING),
-        estimator=Search(options, bases, slow if number in SLOW_AT else None, prepared.coarsest, number, last),
+        estimator=Search(options, bases, slow, prepared.coarsest, number, last),
         holds_out=True,
         iterations=iterations,
         patience=2,

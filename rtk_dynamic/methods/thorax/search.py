@@ -16,7 +16,7 @@ from rtk_dynamic.estimation.uncertainty import evidence_for, uncertainty_from
 from rtk_dynamic.estimation.validation import Gain, gain_between, leads_over_rivals, parted
 from rtk_dynamic.motion.bases.interface import SpaceBasis
 from rtk_dynamic.motion.model import Motion, still, with_modes, with_new_mode
-from rtk_dynamic.motion.shift import without_shift
+from rtk_dynamic.motion.shift import SHIFT, without_shift
 from rtk_dynamic.motion.time_functions import slope, standardised, time_functions
 from rtk_dynamic.motion.uncertainty import Uncertainty
 from rtk_dynamic.motion.unfolding import unfolded
@@ -34,6 +34,7 @@ from .priors import prior_for, rhythm_of
 from .seeding import breathing_signal, strongest_pattern
 
 # All were tuned on the cohort of docs/accuracy.md.
+SLOW_AT = (0, 2)  # the levels that end with the slow step; so does the last, if there is a shift to refine
 PIXELS_WIDE = 1.0  # the filter of `Misfit`
 PIXELS_WIDE_IF_KNOWN = 3.0  # a given volume does not adapt to the projections, and is wrong in their finest detail
 SURE_MODE = (
@@ -68,7 +69,7 @@ class ThoraxFindings(Findings):
 class Search:
     """What the level with this `number` looks for. It is the `last` that seeks motion, or not.
 
-    `coarsest` is the first level's voxel in mm. The level ends with a step for the `slow` unknowns, if they are given.
+    `coarsest` is the first level's voxel in mm. `slow` fits the geometry and a shift, if either is wanted.
     """
 
     options: ThoraxOptions
@@ -134,7 +135,7 @@ class ChestEstimator:
                 self._start, motion, volume, self._stage.grid, long_axis(orbit_of(self._stage.geometry))
             )
             findings = replace(findings, spread_mm=(findings.spread_mm or 0) + moved)
-        if search.slow:
+        if search.slow and (search.number in SLOW_AT or (search.last and SHIFT in motion.names)):
             motion, findings = self._after(search.slow, volume, motion, findings)
         if not (verdict and search.last):
             return motion, findings

@@ -1,13 +1,7 @@
 """The defaults of the preset thorax, on a half-fan scan of a chest with two modes of motion that slides at the pleura.
 
-Errors are in mm, as means over frames and landmarks. Each bound lies between what the defaults reach and what is left
-without the part that it guards:
-
-|                   | all landmarks | across the axis | ribs, along it | vessels at the pleura, along it |
-| no motion         | 2.52          | 1.27            | 0              | 3.60                            |
-| the defaults      | 0.74          | 0.71            | 0.10           | 0.19                            |
-| `relaxed_modes=1` | 1.79          | 1.54            | 0.11           | 1.01                            |
-| `space="spline"`  | 1.14          | 0.77            | 0.45           | 2.00                            |
+Errors are in mm, as means over frames and landmarks. Without any motion they are 2.52 for all landmarks, 1.27 across
+the axis, and 3.60 along it for the vessels at the pleura.
 """
 
 from functools import cache

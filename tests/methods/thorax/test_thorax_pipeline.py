@@ -215,7 +215,7 @@ def test_a_search_that_stops_early_still_fits_every_view(monkeypatch):
     times, held_out = 0.3 * np.arange(VIEWS), parted(VIEWS).held_out
     depths = 1.5 * irregular_breathing(times) + 0.15 * np.isin(np.arange(VIEWS), held_out)  # no neighbour foresees it
     found = reconstruct(Thorax(depths).scan(chest()[0].geometry), **QUICK).motion.amplitudes[:, 0]
-    found *= np.sign(np.corrcoef(found, depths)[0, 1]) * depths.std()
+    found = found * np.sign(np.corrcoef(found, depths)[0, 1]) * depths.std()
     assert np.mean((found - from_neighbours(found[:, None])[:, 0])[held_out]) == pytest.approx(0.15, abs=0.06)
 
 
